@@ -1,0 +1,96 @@
+import { availableParallelism } from "node:os";
+import type { Worker } from "node:worker_threads";
+import type { KeyTable } from "./key-table.ts";
+import { packageFile } from "./package-file.ts";
+import type { SignatureSet, SignatureVerifier } from "./signature-set.ts";
+import { type Urgency, WorkerPool } from "./worker-pool.ts";
+
+export type BlsTask = { kind: "verify"; sets: SignatureSet[] } | { kind: "decompress"; indices: Uint32Array };
+
+export interface BlsRequest {
+  readonly newSegments: Uint8Array[];
+  readonly task: BlsTask;
+}
+
+/** A pairing costs about as much as adding up this many keys. */
+const KEYS_PER_PAIRING = 500;
+/** About 25 ms of work, which is the longest that a signature waits behind decompression. */
+const KEYS_PER_DECOMPRESSION_JOB = 1024;
+/** Each thread costs about 15 MiB, and mainnet's signatures do not keep more than this many busy. */
+const MAX_THREADS = 8;
+
+function cost(set: SignatureSet): number {
+  return KEYS_PER_PAIRING + set.indices.length;
+}
+
+/** Copies the bytes, since posting a view would clone the whole buffer behind it. */
+function detached(set: SignatureSet): SignatureSet {
+  return {
+    indices: set.indices.slice(),
+    publicKeys: set.publicKeys.map((key) => new Uint8Array(key)),
+    message: new Uint8Array(set.message),
+    signature: new Uint8Array(set.signature),
+  };
+}
+
+/** Deals the positions of `sets` into at most `count` shares of about equal cost. */
+function shareOut(sets: readonly SignatureSet[], count: number): number[][] {
+  const shares = Array.from({ length: Math.min(count, sets.length) }, () => ({ cost: 0, positions: [] as number[] }));
+  for (const position of [...sets.keys()].sort((left, right) => cost(sets[right]) - cost(sets[left]))) {
+    const lightest = shares.reduce((best, share) => (share.cost < best.cost ? share : best));
+    lightest.cost += cost(sets[position]);
+    lightest.positions.push(position);
+  }
+  return shares.map((share) => share.positions);
+}
+
+/** Verifies signatures on worker threads, which read validators' keys from the shared table. */
+export class BlsPool implements SignatureVerifier {
+  private readonly pool: WorkerPool<BlsRequest, boolean[]>;
+  private readonly segmentsSent = new WeakMap<Worker, number>();
+
+  constructor(
+    private readonly table: KeyTable,
+    threads: number = Math.min(availableParallelism(), MAX_THREADS),
+  ) {
+    this.pool = new WorkerPool(packageFile("dist/bls.worker.js"), threads);
+  }
+
+  async verify(sets: readonly SignatureSet[]): Promise<boolean[]> {
+    const verdicts = new Array<boolean>(sets.length).fill(false);
+    await Promise.all(
+      shareOut(sets, this.pool.size).map(async (positions) => {
+        const share = positions.map((position) => detached(sets[position]));
+        const results = await this.run({ kind: "verify", sets: share }, "urgent");
+        for (const [index, position] of positions.entries()) verdicts[position] = results[index];
+      }),
+    );
+    return verdicts;
+  }
+
+  /** Decompresses stored keys ahead of their first use, whenever no signature is waiting. */
+  async decompress(indices: Uint32Array): Promise<void> {
+    let next = 0;
+    const drain = async (): Promise<void> => {
+      while (next < indices.length) {
+        const part = indices.slice(next, next + KEYS_PER_DECOMPRESSION_JOB);
+        next += part.length;
+        await this.run({ kind: "decompress", indices: part }, "background");
+      }
+    };
+    await Promise.all(Array.from({ length: this.pool.size }, drain));
+  }
+
+  close(): Promise<void> {
+    return this.pool.close();
+  }
+
+  private run(task: BlsTask, urgency: Urgency): Promise<boolean[]> {
+    return this.pool.run((thread) => {
+      const sent = this.segmentsSent.get(thread) ?? 0;
+      const newSegments = this.table.segmentsFrom(sent);
+      this.segmentsSent.set(thread, sent + newSegments.length);
+      return { newSegments, task };
+    }, urgency);
+  }
+}

@@ -1,0 +1,68 @@
+import * as blst from "@chainsafe/blst";
+
+const COMPRESSED_BYTES = 48;
+const SLOT_BYTES = 96;
+const SEGMENT_SHIFT = 16;
+const SEGMENT_KEYS = 1 << SEGMENT_SHIFT;
+const STATUS_OFFSET = SEGMENT_KEYS * SLOT_BYTES;
+
+/** The top three bits of a compressed key. Until a key is decompressed they are kept in its status byte. */
+const FLAG_BITS = 0xe0;
+const INFINITY_FLAG = 0x40;
+const STORED = 1;
+const DECOMPRESSED = 2;
+
+/**
+ * Validators' public keys by index, in memory that all threads share.
+ *
+ * The main thread stores a key's x coordinate. Whichever thread first needs the key adds y beside it, which is the
+ * uncompressed form. Two threads that race write the same bytes, so no lock is needed. Pages that are never touched
+ * cost no memory. Keys get no subgroup check here: the deposit that put them into a state had one.
+ */
+export class KeyTable {
+  private readonly segments: Uint8Array[] = [];
+
+  /** The shared memory from segment `first` on, for another thread's `adopt`. */
+  segmentsFrom(first: number): Uint8Array[] {
+    return this.segments.slice(first);
+  }
+
+  adopt(segments: readonly Uint8Array[]): void {
+    this.segments.push(...segments);
+  }
+
+  has(index: number): boolean {
+    const segment = this.segments[index >>> SEGMENT_SHIFT];
+    return segment !== undefined && segment[STATUS_OFFSET + (index % SEGMENT_KEYS)] !== 0;
+  }
+
+  /** A slot is written once; later calls for it change nothing. */
+  store(index: number, compressed: Uint8Array): void {
+    if (this.has(index)) return;
+    while (this.segments.length <= index >>> SEGMENT_SHIFT) {
+      this.segments.push(new Uint8Array(new SharedArrayBuffer(STATUS_OFFSET + SEGMENT_KEYS)));
+    }
+    const segment = this.segments[index >>> SEGMENT_SHIFT];
+    const slot = index % SEGMENT_KEYS;
+    segment.set(compressed, slot * SLOT_BYTES);
+    segment[slot * SLOT_BYTES] &= ~FLAG_BITS;
+    Atomics.store(segment, STATUS_OFFSET + slot, (compressed[0] & FLAG_BITS) | STORED);
+  }
+
+  /** Throws if the key was never stored, is not on the curve or is the point at infinity. */
+  uncompressed(index: number): Uint8Array {
+    if (!this.has(index)) throw new RangeError(`no public key is stored for validator ${index}`);
+    const segment = this.segments[index >>> SEGMENT_SHIFT];
+    const slot = index % SEGMENT_KEYS;
+    const key = segment.subarray(slot * SLOT_BYTES, (slot + 1) * SLOT_BYTES);
+    const status = Atomics.load(segment, STATUS_OFFSET + slot);
+    if (status === DECOMPRESSED) return key;
+    if (status & INFINITY_FLAG) throw new RangeError(`the public key of validator ${index} is the point at infinity`);
+
+    const compressed = key.slice(0, COMPRESSED_BYTES);
+    compressed[0] |= status & FLAG_BITS;
+    key.set(blst.PublicKey.fromBytes(compressed, false).toBytes(false).subarray(COMPRESSED_BYTES), COMPRESSED_BYTES);
+    Atomics.store(segment, STATUS_OFFSET + slot, DECOMPRESSED);
+    return key;
+  }
+}

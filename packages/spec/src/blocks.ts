@@ -1,0 +1,57 @@
+// What can be read from a block of any fork without a state.
+import { readUint64, sha256 } from "@cresset/crypto";
+import { VERSIONED_HASH_VERSION_KZG } from "./constants.ts";
+import type { ForkName } from "./forks.ts";
+import type { Spec } from "./spec.ts";
+import type { Value } from "./ssz/types.ts";
+
+export type SignedBlock<Fork extends ForkName = ForkName> = Value<"SignedBeaconBlock", Fork>;
+export type SignedEnvelope = Value<"SignedExecutionPayloadEnvelope">;
+
+/** A signed block is an offset, a signature, and then the message, which starts with its slot. */
+const BLOCK_MESSAGE_OFFSET = 4 + 96;
+
+/** Decodes by the fork of the block's own slot. Throws if the bytes are no such block. */
+export function decodeSignedBlock(spec: Spec, bytes: Uint8Array): SignedBlock {
+  return spec.typeOf(spec.forkAtSlot(slotOfEncodedBlock(bytes)), "SignedBeaconBlock").deserialize(bytes);
+}
+
+export function encodeSignedBlock(spec: Spec, block: SignedBlock): Uint8Array {
+  return spec.typeOf(spec.forkAtSlot(block.message.slot), "SignedBeaconBlock").serialize(block);
+}
+
+export function slotOfEncodedBlock(bytes: Uint8Array): bigint {
+  if (bytes.length < BLOCK_MESSAGE_OFFSET + 8) throw new RangeError(`${bytes.length} bytes are too few for a block`);
+  return readUint64(bytes, BLOCK_MESSAGE_OFFSET);
+}
+
+export function headerOf(
+  spec: Spec,
+  block: Value<"BeaconBlock">,
+  fork: ForkName = spec.forkAtSlot(block.slot),
+): Value<"BeaconBlockHeader"> {
+  const { slot, proposerIndex, parentRoot, stateRoot, body } = block;
+  return {
+    slot,
+    proposerIndex,
+    parentRoot,
+    stateRoot,
+    bodyRoot: spec.typeOf(fork, "BeaconBlockBody").hashTreeRoot(body),
+  };
+}
+
+export function blockRootOf(spec: Spec, block: Value<"BeaconBlock">): Uint8Array {
+  return spec.types.phase0.BeaconBlockHeader.hashTreeRoot(headerOf(spec, block));
+}
+
+/** From Gloas on these are in the bid. */
+export function blobCommitmentsOf(body: Value<"BeaconBlockBody">): readonly Uint8Array[] {
+  if ("signedExecutionPayloadBid" in body) return body.signedExecutionPayloadBid.message.blobKzgCommitments;
+  return "blobKzgCommitments" in body ? body.blobKzgCommitments : [];
+}
+
+export function versionedHashOf(commitment: Uint8Array): Uint8Array {
+  const hash = sha256(commitment);
+  hash[0] = VERSIONED_HASH_VERSION_KZG;
+  return hash;
+}

@@ -1,0 +1,50 @@
+export type Cancel = () => void;
+
+/** All time in the node comes from one of these, so that tests can set it. Times are Unix milliseconds. */
+export interface Clock {
+  now(): number;
+  /** Calls back once, never before `time` and never from within this call. */
+  at(time: number, callback: () => void): Cancel;
+}
+
+/** Timers count elapsed time, so a long one would miss a step of the wall clock or a suspended machine. */
+const MAX_TIMER_MS = 1000;
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  at(time, callback) {
+    const wait = (): NodeJS.Timeout => setTimeout(check, Math.max(0, Math.min(time - Date.now(), MAX_TIMER_MS)));
+    const check = (): void => {
+      if (Date.now() >= time) callback();
+      else timer = wait();
+    };
+    let timer = wait();
+    return () => clearTimeout(timer);
+  },
+};
+
+/** A clock that moves only when told to. */
+export class ManualClock implements Clock {
+  private readonly timers = new Set<{ time: number; callback: () => void }>();
+
+  constructor(private time: number) {}
+
+  now(): number {
+    return this.time;
+  }
+
+  at(time: number, callback: () => void): Cancel {
+    const timer = { time, callback };
+    this.timers.add(timer);
+    if (time <= this.time) queueMicrotask(() => this.set(this.time));
+    return () => this.timers.delete(timer);
+  }
+
+  /** Jumps to `time`, then fires the timers that are due, earliest first. */
+  set(time: number): void {
+    this.time = time;
+    for (const timer of [...this.timers].sort((left, right) => left.time - right.time)) {
+      if (timer.time <= time && this.timers.delete(timer)) timer.callback();
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import type { Cancel, Clock } from "./clock.ts";
+import type { Spec } from "./spec.ts";
+
+/** A chain's slots on some clock. */
+export class SlotClock {
+  constructor(
+    readonly spec: Spec,
+    /** Unix seconds. */
+    readonly genesisTime: number,
+    readonly clock: Clock,
+  ) {}
+
+  /** Negative before genesis. */
+  slotAt(time: number): number {
+    return Math.floor((time - this.genesisTime * 1000) / this.spec.config.SLOT_DURATION_MS);
+  }
+
+  /** Unix milliseconds. */
+  startOf(slot: number): number {
+    return this.genesisTime * 1000 + slot * this.spec.config.SLOT_DURATION_MS;
+  }
+
+  /** Zero before genesis. */
+  get currentSlot(): number {
+    return Math.max(0, this.slotAt(this.clock.now()));
+  }
+
+  get currentEpoch(): number {
+    return this.spec.epochAt(this.currentSlot);
+  }
+
+  /** Milliseconds since `slot` began; negative while it lies ahead. */
+  elapsedIn(slot: number): number {
+    return this.clock.now() - this.startOf(slot);
+  }
+
+  /** Calls back `offset` milliseconds into each slot from now on. Slots that pass while we are held up are left out. */
+  everySlot(callback: (slot: number) => void, offset = 0): Cancel {
+    const latestSlot = (): number => this.slotAt(this.clock.now() - offset);
+    const schedule = (): Cancel =>
+      this.clock.at(this.startOf(Math.max(0, latestSlot() + 1)) + offset, () => {
+        const slot = latestSlot();
+        cancel = schedule();
+        callback(slot);
+      });
+    let cancel = schedule();
+    return () => cancel();
+  }
+
+  /** Resolves `offset` milliseconds into `slot`, or as soon as `signal` aborts. It never rejects. */
+  until(slot: number, offset: number, signal: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      if (signal.aborted) return resolve();
+      const finish = (): void => {
+        cancel();
+        signal.removeEventListener("abort", finish);
+        resolve();
+      };
+      const cancel = this.clock.at(this.startOf(slot) + offset, finish);
+      signal.addEventListener("abort", finish);
+    });
+  }
+}

@@ -1,0 +1,48 @@
+import { ByteListType, ByteVectorType, ListCompositeType } from "@chainsafe/ssz";
+import type { Preset } from "../preset.ts";
+import type { AltairTypes } from "./altair.ts";
+import { Bytes20, Bytes32, container, Uint64, Uint256 } from "./building-blocks.ts";
+import { blockTypes } from "./composed.ts";
+
+export function bellatrixTypes(preset: Preset, altair: AltairTypes) {
+  const payloadFields = {
+    parentHash: Bytes32,
+    feeRecipient: Bytes20,
+    stateRoot: Bytes32,
+    receiptsRoot: Bytes32,
+    logsBloom: new ByteVectorType(preset.BYTES_PER_LOGS_BLOOM),
+    prevRandao: Bytes32,
+    blockNumber: Uint64,
+    gasLimit: Uint64,
+    gasUsed: Uint64,
+    timestamp: Uint64,
+    extraData: new ByteListType(preset.MAX_EXTRA_DATA_BYTES),
+    baseFeePerGas: Uint256,
+    blockHash: Bytes32,
+  };
+  // The array keeps its root, which both the block's root and the payload's header need. Never change one in place.
+  const transactions = new ListCompositeType(
+    new ByteListType(preset.MAX_BYTES_PER_TRANSACTION),
+    preset.MAX_TRANSACTIONS_PER_PAYLOAD,
+    { cachePermanentRootStruct: true },
+  );
+  const ExecutionPayload = container("ExecutionPayload", { ...payloadFields, transactions });
+  const ExecutionPayloadHeader = container("ExecutionPayloadHeader", { ...payloadFields, transactionsRoot: Bytes32 });
+
+  return {
+    ...altair,
+    ExecutionPayload,
+    ExecutionPayloadHeader,
+    NewPayloadRequest: container("NewPayloadRequest", { executionPayload: ExecutionPayload }),
+    PowBlock: container("PowBlock", { blockHash: Bytes32, parentHash: Bytes32, totalDifficulty: Uint256 }),
+    ...blockTypes(
+      container("BeaconBlockBody", { ...altair.BeaconBlockBody.fields, executionPayload: ExecutionPayload }),
+    ),
+    BeaconState: container("BeaconState", {
+      ...altair.BeaconState.fields,
+      latestExecutionPayloadHeader: ExecutionPayloadHeader,
+    }),
+  };
+}
+
+export type BellatrixTypes = ReturnType<typeof bellatrixTypes>;

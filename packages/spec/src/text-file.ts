@@ -1,0 +1,56 @@
+import { readFileSync, statSync } from "node:fs";
+
+export class FileError extends Error {
+  constructor(
+    readonly path: string,
+    problem: string,
+  ) {
+    super(`${path}: ${problem}`);
+  }
+}
+
+/** The longest real configuration or list of boot nodes is about 20 KiB. */
+const MAX_TEXT_FILE_BYTES = 1024 * 1024;
+
+const PROBLEMS_BY_CODE: Readonly<Record<string, string>> = {
+  ENOENT: "there is no such file",
+  ENOTDIR: "there is no such file",
+  EISDIR: "this is a folder, not a file",
+  EACCES: "permission to read it is denied",
+};
+
+export function describeError(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Reads a file that an operator named. Any failure is a `FileError`. */
+export function readBoundedFile(path: string, maxBytes: number): Uint8Array {
+  try {
+    const stats = statSync(path);
+    // A device such as /dev/zero has no size and no end.
+    if (stats.isCharacterDevice() || stats.isBlockDevice()) throw new RangeError("this is a device, not a file");
+    const bytes = stats.size > maxBytes ? undefined : readFileSync(path);
+    if (bytes === undefined || bytes.length > maxBytes) {
+      throw new RangeError(`the file is larger than the limit of ${maxBytes} bytes`);
+    }
+    return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  } catch (error) {
+    const code = error instanceof Error && "code" in error ? String(error.code) : "";
+    throw new FileError(path, PROBLEMS_BY_CODE[code] ?? describeError(error));
+  }
+}
+
+/** Our files begin with an ASCII character, so a zero byte beside it reveals UTF-16 even without a byte-order mark. */
+function encodingOf(bytes: Uint8Array): string {
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) return "utf-16le";
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || (bytes[0] === 0 && bytes[1] !== 0)) return "utf-16be";
+  return "utf-8";
+}
+
+/** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ending. */
+export function readTextFile(path: string): string {
+  const bytes = readBoundedFile(path, MAX_TEXT_FILE_BYTES);
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  if (text.includes("\0")) throw new FileError(path, "this is not text in UTF-8 or UTF-16");
+  return text.replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
+}

@@ -1,0 +1,55 @@
+// Bundles the command line and each worker thread into dist/. Third-party packages stay external.
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+
+/**
+ * @param {Record<string, string>} entryPoints source files by output name
+ * @param {string} folder must lie directly under the root, where `packageFile` expects bundles
+ * @returns {Promise<void>}
+ */
+export async function bundle(entryPoints, folder) {
+  const { dependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  const result = await build({
+    absWorkingDir: root,
+    entryPoints,
+    outdir: folder,
+    bundle: true,
+    format: "esm",
+    platform: "node",
+    target: "node20",
+    external: Object.keys(dependencies),
+    write: false,
+  });
+  for (const file of result.outputFiles) {
+    // Renamed into place, so that a running node never loads half a worker.
+    const temporary = `${file.path}.${process.pid}`;
+    mkdirSync(dirname(file.path), { recursive: true });
+    writeFileSync(temporary, file.contents, { mode: 0o755 });
+    renameSync(temporary, file.path);
+  }
+}
+
+/** @returns {Record<string, string>} every `packages/NAME/src/THREAD.worker.ts`, and the command line */
+function shippedEntryPoints() {
+  /** @type {Record<string, string>} */
+  const entryPoints = {};
+  for (const name of readdirSync(join(root, "packages"))) {
+    const source = join(root, "packages", name, "src");
+    for (const file of readdirSync(source).filter((each) => each.endsWith(".worker.ts"))) {
+      entryPoints[basename(file, ".ts")] = join(source, file);
+    }
+    if (existsSync(join(source, "main.ts"))) entryPoints.cresset = join(source, "main.ts");
+  }
+  return entryPoints;
+}
+
+/** @returns {Promise<void>} */
+export default async function buildShippedFiles() {
+  await bundle(shippedEntryPoints(), "dist");
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) await buildShippedFiles();
