@@ -1,0 +1,2 @@
+export * from "./engine.ts";
+export { requestOfBlock, requestOfEnvelope } from "./new-payload-request.ts";
