@@ -1,0 +1,49 @@
+import { MerkleCache } from "../merkle/merkle-cache.ts";
+import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
+import type { ColumnShape } from "./column.ts";
+import { PackedColumn } from "./packed-column.ts";
+import { Pages } from "./pages.ts";
+
+const PAGE_SHIFT = 12;
+const PAGE_MASK = (1 << PAGE_SHIFT) - 1;
+const CHUNK_SHIFT = 5;
+
+export const BLANK_UINT8_PAGE = new Uint8Array(1 << PAGE_SHIFT);
+
+export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
+  static decode(shape: ColumnShape, bytes: Uint8Array): Uint8Column {
+    return Uint8Column.over(shape, bytes.length, Pages.fromBytes(BLANK_UINT8_PAGE, bytes));
+  }
+
+  static zeroed(shape: ColumnShape, length: number): Uint8Column {
+    return Uint8Column.over(shape, length, Pages.zeroed(BLANK_UINT8_PAGE, length));
+  }
+
+  private static over(shape: ColumnShape, length: number, pages: Pages<Uint8Array<ArrayBuffer>>): Uint8Column {
+    const tree = MerkleCache.unhashed(shape.tree, Math.ceil(length / CHUNK_BYTES));
+    return new Uint8Column(shape, length, tree, pages, CHUNK_SHIFT);
+  }
+
+  get byteLength(): number {
+    return this.count;
+  }
+
+  clone(shape: ColumnShape = this.shape, tree: MerkleCache = this.treeFor(shape)): Uint8Column {
+    return new Uint8Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+  }
+
+  get(index: number): number {
+    if (!(index < this.count)) this.outOfRange(index);
+    return this.pages.table[index >>> PAGE_SHIFT][index & PAGE_MASK];
+  }
+
+  set(index: number, value: number): void {
+    if (!(index < this.count)) this.outOfRange(index);
+    this.pages.writable(index >>> PAGE_SHIFT)[index & PAGE_MASK] = value;
+    this.tree.touch(index >>> this.chunkShift);
+  }
+
+  push(value: number): void {
+    this.set(this.grow(), value);
+  }
+}
