@@ -1,0 +1,142 @@
+import { bytesEqual, type Hex, toHex } from "@cresset/crypto";
+import { publicNetworkOf, type Spec, type Value, ZERO_ROOT } from "@cresset/spec";
+import { attributesOfFork } from "../attributes.ts";
+import {
+  type BuiltPayload,
+  EngineError,
+  type EngineStatus,
+  type ExecutionEngine,
+  type ExecutionFork,
+  type ForkchoiceResult,
+  type ForkchoiceState,
+  type NewPayloadRequest,
+  type PayloadAttributes,
+  type PayloadId,
+  type PayloadStatus,
+} from "../engine.ts";
+import { executionBlockHash } from "./block-hash.ts";
+import { type BlockSummary, emptyBlock, placementAfter, summaryOf } from "./empty-block.ts";
+import { type MinedBlock, startingBlocks } from "./genesis.ts";
+
+/** About 2 MB. Only a recent block is ever built on, and a forgotten one can be sent again. */
+const MAX_KNOWN_BLOCKS = 2048;
+const MAX_BUILT_PAYLOADS = 16;
+const GAS_PER_BLOB = 131_072n;
+const UNKNOWN_PAYLOAD_CODE = -38001;
+const INVALID_ATTRIBUTES_CODE = -38003;
+
+export interface EmbeddedChain {
+  readonly genesisTime: number;
+  readonly genesisValidatorsRoot: Uint8Array;
+}
+
+function remember<Item>(items: Map<Hex, Item>, key: Hex, item: Item, limit: number): void {
+  items.delete(key);
+  items.set(key, item);
+  const [oldest] = items.keys();
+  if (items.size > limit) items.delete(oldest);
+}
+
+/**
+ * An execution client for local networks. It builds empty blocks and executes nothing, so a payload is valid if its
+ * hash is true and it follows from its parent. It stores nothing either: after a late start or a restart it takes the
+ * first payload on its hash alone, and can build once it has been sent the payload to build on.
+ */
+export class EmbeddedEngine implements ExecutionEngine {
+  readonly status: EngineStatus = "online";
+  private readonly starting: readonly MinedBlock[];
+  private readonly recent = new Map<Hex, BlockSummary>();
+  private readonly built = new Map<PayloadId, NewPayloadRequest>();
+
+  constructor(
+    private readonly spec: Spec,
+    { genesisTime, genesisValidatorsRoot }: EmbeddedChain,
+  ) {
+    const network = publicNetworkOf(genesisValidatorsRoot);
+    if (network !== undefined) {
+      throw new Error(
+        `The embedded engine executes nothing, so it cannot follow ${network}: give --execution-endpoint and --execution-jwt`,
+      );
+    }
+    this.starting = startingBlocks(spec, genesisTime);
+  }
+
+  async newPayload(fork: ExecutionFork, request: NewPayloadRequest): Promise<PayloadStatus> {
+    const payload = request.executionPayload;
+    const validationError = this.faultWithin(fork, request);
+    if (validationError !== undefined) return { status: "INVALID", validationError };
+    const parent = this.find(payload.parentHash);
+    if (parent !== undefined) {
+      const invalid = { status: "INVALID", latestValidHash: parent.blockHash } as const;
+      if (payload.blockNumber !== parent.blockNumber + 1n) {
+        return { ...invalid, validationError: "the block number does not follow the parent's" };
+      }
+      if (!this.followsInTime(parent, payload.timestamp)) {
+        return { ...invalid, validationError: "the timestamp is not after the parent's" };
+      }
+    }
+    remember(this.recent, toHex(payload.blockHash), summaryOf(payload), MAX_KNOWN_BLOCKS);
+    return { status: "VALID", latestValidHash: payload.blockHash };
+  }
+
+  async forkchoiceUpdated(
+    fork: ExecutionFork,
+    state: ForkchoiceState,
+    attributes?: PayloadAttributes,
+  ): Promise<ForkchoiceResult> {
+    const head = this.find(state.headBlockHash);
+    if (head === undefined) return { status: "SYNCING" };
+    const valid = { status: "VALID", latestValidHash: head.blockHash } as const;
+    if (attributes === undefined) return valid;
+    if (!this.followsInTime(head, attributes.timestamp)) {
+      throw new EngineError("refused", "The payload's timestamp is not after its parent's", INVALID_ATTRIBUTES_CODE);
+    }
+    const wanted = attributesOfFork(fork, attributes);
+    const block = emptyBlock(this.spec, fork, placementAfter(head, wanted.targetGasLimit), wanted);
+    const payloadId = toHex(block.executionPayload.blockHash.subarray(0, 8));
+    remember(this.built, payloadId, block, MAX_BUILT_PAYLOADS);
+    return { ...valid, payloadId };
+  }
+
+  async getPayload(_fork: ExecutionFork, id: PayloadId): Promise<BuiltPayload> {
+    const block = this.built.get(id);
+    if (block === undefined) {
+      throw new EngineError("refused", `The embedded engine has no payload ${id}`, UNKNOWN_PAYLOAD_CODE);
+    }
+    return {
+      payload: block.executionPayload,
+      value: 0n,
+      blobsBundle: { commitments: [], proofs: [], blobs: [] },
+      executionRequests: "executionRequests" in block ? block.executionRequests : undefined,
+    };
+  }
+
+  async powBlock(hash: Uint8Array | "latest"): Promise<Value<"PowBlock"> | undefined> {
+    const block = this.starting.findLast(({ payload }) => hash === "latest" || bytesEqual(payload.blockHash, hash));
+    if (block === undefined) return undefined;
+    const { blockHash, parentHash } = block.payload;
+    return { blockHash, parentHash, totalDifficulty: block.totalDifficulty };
+  }
+
+  private find(hash: Uint8Array): BlockSummary | undefined {
+    // A network that reaches Capella without a merge block must build its first payload on the zero hash.
+    if (bytesEqual(hash, ZERO_ROOT)) return { ...summaryOf(this.starting[0].payload), blockHash: ZERO_ROOT };
+    const starting = this.starting.find(({ payload }) => bytesEqual(payload.blockHash, hash));
+    return starting?.payload ?? this.recent.get(toHex(hash));
+  }
+
+  /** Slots shorter than a second share timestamps. */
+  private followsInTime(parent: BlockSummary, timestamp: bigint): boolean {
+    return timestamp > parent.timestamp || (timestamp === parent.timestamp && this.spec.config.SLOT_DURATION_MS < 1000);
+  }
+
+  private faultWithin(fork: ExecutionFork, request: NewPayloadRequest): string | undefined {
+    const payload = request.executionPayload;
+    if (payload.transactions.some((transaction) => transaction.length === 0)) return "a transaction is empty";
+    if (!bytesEqual(executionBlockHash(this.spec, fork, request), payload.blockHash)) return "the block hash is wrong";
+    if (payload.gasUsed > payload.gasLimit) return "more gas is used than the limit allows";
+    if (!("versionedHashes" in request)) return undefined;
+    const blobGas = BigInt(request.versionedHashes.length) * GAS_PER_BLOB;
+    return request.executionPayload.blobGasUsed === blobGas ? undefined : "the blob gas does not match the blobs";
+  }
+}

@@ -1,0 +1,114 @@
+import { toHex } from "@cresset/crypto";
+import { isForkFrom, type Spec, type Value } from "@cresset/spec";
+import type { BlobsBundle, BuiltPayload, ExecutionFork, ForkchoiceResult, Payload, PayloadStatus } from "../engine.ts";
+import { decodeRequests } from "../requests.ts";
+import type { JsonValue } from "./json-values.ts";
+
+const STATUSES = new Map<string, PayloadStatus["status"]>([
+  ["VALID", "VALID"],
+  ["INVALID", "INVALID"],
+  ["INVALID_BLOCK_HASH", "INVALID"],
+  ["SYNCING", "SYNCING"],
+  ["ACCEPTED", "ACCEPTED"],
+]);
+
+/** Makes an engine's words fit for a log. */
+type Quote = (text: string) => string;
+
+export function readPayloadStatus(json: JsonValue, quote: Quote): PayloadStatus {
+  const validationError = json.field("validationError").orNothing()?.text();
+  return {
+    status: STATUSES.get(json.field("status").text()) ?? json.field("status").fail("a payload status"),
+    latestValidHash: json.field("latestValidHash").orNothing()?.bytes(32),
+    validationError: validationError && quote(validationError),
+  };
+}
+
+export function readForkchoiceResult(json: JsonValue, quote: Quote): ForkchoiceResult {
+  const id = json.field("payloadId").orNothing()?.bytes(8);
+  return { ...readPayloadStatus(json.field("payloadStatus"), quote), payloadId: id && toHex(id) };
+}
+
+export function readPowBlock(json: JsonValue): Value<"PowBlock"> | undefined {
+  // Engines that have dropped proof of work no longer report a total difficulty.
+  if (json.isAbsent || json.field("totalDifficulty").isAbsent) return undefined;
+  return {
+    blockHash: json.field("hash").bytes(32),
+    parentHash: json.field("parentHash").bytes(32),
+    totalDifficulty: json.field("totalDifficulty").quantity(256),
+  };
+}
+
+function readWithdrawal(json: JsonValue): Value<"Withdrawal"> {
+  return {
+    index: json.field("index").quantity(),
+    validatorIndex: json.field("validatorIndex").quantity(),
+    address: json.field("address").bytes(20),
+    amount: json.field("amount").quantity(),
+  };
+}
+
+function readPayload({ preset }: Spec, fork: ExecutionFork, json: JsonValue): Payload {
+  const bellatrix = {
+    parentHash: json.field("parentHash").bytes(32),
+    feeRecipient: json.field("feeRecipient").bytes(20),
+    stateRoot: json.field("stateRoot").bytes(32),
+    receiptsRoot: json.field("receiptsRoot").bytes(32),
+    logsBloom: json.field("logsBloom").bytes(preset.BYTES_PER_LOGS_BLOOM),
+    prevRandao: json.field("prevRandao").bytes(32),
+    blockNumber: json.field("blockNumber").quantity(),
+    gasLimit: json.field("gasLimit").quantity(),
+    gasUsed: json.field("gasUsed").quantity(),
+    timestamp: json.field("timestamp").quantity(),
+    extraData: json.field("extraData").data(preset.MAX_EXTRA_DATA_BYTES),
+    baseFeePerGas: json.field("baseFeePerGas").quantity(256),
+    blockHash: json.field("blockHash").bytes(32),
+    transactions: json
+      .field("transactions")
+      .list(preset.MAX_TRANSACTIONS_PER_PAYLOAD)
+      .map((transaction) => transaction.data()),
+  };
+  if (!isForkFrom(fork, "capella")) return bellatrix;
+  const withdrawals = json.field("withdrawals").list(preset.MAX_WITHDRAWALS_PER_PAYLOAD).map(readWithdrawal);
+  const capella = { ...bellatrix, withdrawals };
+  if (!isForkFrom(fork, "deneb")) return capella;
+  const deneb = {
+    ...capella,
+    blobGasUsed: json.field("blobGasUsed").quantity(),
+    excessBlobGas: json.field("excessBlobGas").quantity(),
+  };
+  if (!isForkFrom(fork, "gloas")) return deneb;
+  return {
+    ...deneb,
+    blockAccessList: json.field("blockAccessList").data(),
+    slotNumber: json.field("slotNumber").quantity(),
+  };
+}
+
+function readBlobsBundle({ preset, types }: Spec, fork: ExecutionFork, json: JsonValue): BlobsBundle {
+  const listOf = (name: string, count: number, bytes: number): Uint8Array[] => {
+    const items = json.field(name).list();
+    if (items.length !== count) json.field(name).fail(`a list of ${count}`);
+    return items.map((item) => item.bytes(bytes));
+  };
+  const count = json.field("commitments").list(preset.MAX_BLOB_COMMITMENTS_PER_BLOCK).length;
+  return {
+    commitments: listOf("commitments", count, 48),
+    proofs: listOf("proofs", count * (isForkFrom(fork, "fulu") ? preset.CELLS_PER_EXT_BLOB : 1), 48),
+    blobs: listOf("blobs", count, types.deneb.Blob.lengthBytes),
+  };
+}
+
+export function readBuiltPayload(spec: Spec, fork: ExecutionFork, json: JsonValue): BuiltPayload {
+  const noBlobs = { commitments: [], proofs: [], blobs: [] };
+  if (!isForkFrom(fork, "capella")) return { payload: readPayload(spec, fork, json), value: 0n, blobsBundle: noBlobs };
+  const built = {
+    payload: readPayload(spec, fork, json.field("executionPayload")),
+    value: json.field("blockValue").quantity(256),
+    blobsBundle: isForkFrom(fork, "deneb") ? readBlobsBundle(spec, fork, json.field("blobsBundle")) : noBlobs,
+  };
+  if (!isForkFrom(fork, "electra")) return built;
+  const entries = json.field("executionRequests").list();
+  const encoded = entries.map((entry) => entry.data());
+  return { ...built, executionRequests: decodeRequests(spec, fork, encoded) };
+}
