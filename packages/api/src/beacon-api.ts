@@ -1,0 +1,33 @@
+import type { Spec } from "@cresset/spec";
+import { type ClientOptions, createClient } from "./http/client.ts";
+import type { ClientOf, HandlersOf } from "./route.ts";
+import { blockRoutes } from "./routes/blocks.ts";
+import { configRoutes } from "./routes/config.ts";
+import { dutyRoutes } from "./routes/duties.ts";
+import { eventRoutes } from "./routes/events.ts";
+import { nodeRoutes } from "./routes/node.ts";
+import { productionRoutes } from "./routes/production.ts";
+import { stateRoutes } from "./routes/states.ts";
+import { voteRoutes } from "./routes/votes.ts";
+
+/** Each route has the name of its operation in the contract. */
+export function beaconRoutes(spec: Spec) {
+  return {
+    ...nodeRoutes,
+    ...configRoutes(spec),
+    ...stateRoutes(spec),
+    ...blockRoutes(spec),
+    ...dutyRoutes,
+    ...productionRoutes(spec),
+    ...voteRoutes(spec),
+    ...eventRoutes,
+  };
+}
+
+export type BeaconRoutes = ReturnType<typeof beaconRoutes>;
+export type BeaconHandlers = HandlersOf<BeaconRoutes>;
+export type BeaconClient = ClientOf<BeaconRoutes>;
+
+export function createBeaconClient(spec: Spec, options: ClientOptions): BeaconClient {
+  return createClient(beaconRoutes(spec), options);
+}

@@ -1,0 +1,93 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Logger } from "pino";
+import { ApiError, decodeInput } from "../api-error.ts";
+import type { HandlersOf, RequestContext, Route, Routes } from "../route.ts";
+import { type BodyCodec, parseJson } from "../wire/bodies.ts";
+import { isRecord, snakeCase } from "../wire/json.ts";
+import { contentTypeOf, JSON_MEDIA, type MediaType, negotiate, SSZ_MEDIA } from "../wire/media.ts";
+import { AnswerSender } from "./send.ts";
+
+export interface BindOptions {
+  readonly logger: Logger;
+  /** Told of each request when its answer has ended. `route` is the name of its definition. */
+  onAnswered?(route: string, status: number, seconds: number): void;
+}
+
+type Handler = (request: object, context: RequestContext) => unknown;
+
+function readBody(codec: BodyCodec<unknown>, request: FastifyRequest): unknown {
+  const contentType = contentTypeOf(request.headers);
+  if (!codec.mediaTypes.some((type) => type === contentType)) {
+    throw new ApiError(415, `This route takes ${codec.mediaTypes.join(" or ")}, not ${contentType}`);
+  }
+  const bytes = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
+  return decodeInput("body", () => {
+    // The SSZ library copies with `slice`, which on a Buffer would share and keep the whole body.
+    const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+    return codec.read(contentType === SSZ_MEDIA ? { ssz: plain } : { json: parseJson(bytes) }, request.headers);
+  });
+}
+
+function readArguments(route: Route, request: FastifyRequest): object {
+  const values: Record<string, unknown> = {};
+  for (const [name, parameter] of Object.entries(route.parameters)) {
+    const key = snakeCase(name);
+    const source = route.path.includes(`{${key}}`) ? request.params : request.query;
+    const given = isRecord(source) ? [source[key] ?? []].flat().map(String) : [];
+    values[name] = decodeInput(key, () => parameter.read(given));
+  }
+  if (route.body !== undefined) values.body = readBody(route.body, request);
+  return values;
+}
+
+function chooseMediaType({ response: { mediaTypes } }: Route, request: FastifyRequest): MediaType {
+  const chosen = mediaTypes.length === 0 ? JSON_MEDIA : negotiate(request.headers.accept, mediaTypes);
+  if (chosen === undefined) throw new ApiError(406, `This route answers with ${mediaTypes.join(" or ")}`);
+  return chosen;
+}
+
+export function bindRoutes<All extends Routes>(
+  app: FastifyInstance,
+  routes: All,
+  handlers: HandlersOf<All>,
+  { logger, onAnswered }: BindOptions,
+): void {
+  const sender = new AnswerSender();
+  // Each route reads its own body, since only it knows the media types that it takes.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
+
+  async function answer(name: string, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+    const route = routes[name];
+    const started = performance.now();
+    const closed = new AbortController();
+    const { signal } = closed;
+    reply.raw.once("close", () => {
+      closed.abort();
+      onAnswered?.(name, reply.raw.statusCode, (performance.now() - started) / 1000);
+    });
+    const mediaType = chooseMediaType(route, request);
+    const result = await (handlers[name] as Handler)(readArguments(route, request), { signal });
+    try {
+      await sender.send(route.response.write(result, mediaType), {
+        mediaType,
+        signal,
+        begin: (status, headers) => reply.hijack().raw.writeHead(status, headers),
+      });
+    } catch (error) {
+      if (!reply.raw.headersSent) throw error;
+      // Only a broken connection can tell the caller that what it has read is not the whole answer.
+      if (!signal.aborted) logger.warn({ err: error, route: name }, "An answer was cut short");
+      reply.raw.destroy();
+    }
+  }
+
+  for (const [name, route] of Object.entries(routes)) {
+    app.route({
+      method: route.method,
+      url: route.path.replaceAll(/\{(\w+)\}/g, ":$1"),
+      bodyLimit: route.body?.maxBytes,
+      handler: (request, reply) => answer(name, request, reply),
+    });
+  }
+}

@@ -1,0 +1,17 @@
+export { ApiError, type IndexedFailure, messageOf } from "./api-error.ts";
+export * from "./beacon-api.ts";
+export { bindRoutes } from "./http/bind.ts";
+export type { ClientOptions } from "./http/client.ts";
+export { ListenError, type ListenOptions, type RunningServer, startServer } from "./http/server.ts";
+export { LIMITS } from "./limits.ts";
+export type { ArgumentsOf, ResultOf } from "./route.ts";
+export type { BroadcastValidation } from "./routes/blocks.ts";
+export type { Blobs, BlockContents, SignedBlockContents, SignedEnvelopeContents } from "./routes/contents.ts";
+export { type AttesterDuty, type DutyKind, decidingEpoch, type SlotDuty, type SyncDuty } from "./routes/duties.ts";
+export type { BeaconEvent, EventData, EventTopic } from "./routes/events.ts";
+export type { ChainId, ValidatorId } from "./routes/ids.ts";
+export type { NodeIdentity, Peer, SyncStatus } from "./routes/node.ts";
+export type { StatusFilter, ValidatorEntry, ValidatorStatus } from "./routes/states.ts";
+export type { Vote } from "./routes/votes.ts";
+export type { Standing } from "./wire/metadata.ts";
+export type { ByteSource } from "./wire/ssz-to-json.ts";

@@ -1,0 +1,25 @@
+const MIB = 1024 * 1024;
+
+/** docs/api.md lists these for operators. */
+export const LIMITS = {
+  /** 128 blobs with their cell proofs and a block of the largest size that gossip carries are 54 MiB as JSON. */
+  blockBodyBytes: 64 * MIB,
+  /** Any other request body. A full list of public keys is 6.3 MiB. */
+  bodyBytes: 16 * MIB,
+  /** Signed messages in one request: a quarter of all votes in a slot of mainnet. */
+  signedMessages: 16_384,
+  /** Validator ids, indices or fee recipients in one request body. */
+  validatorIds: 65_536,
+  /** Values of one query parameter, as the contract has it for validator ids. */
+  queryValues: 64,
+  /** Commas and opening brackets in a JSON body. Each costs the parser an allocation. */
+  jsonValues: 500_000,
+  /** Answers that are too long to send at once. Each keeps a state in memory until it has been read. */
+  longAnswers: 8,
+  eventStreams: 256,
+  /** Events that one stream may be behind before it is closed. */
+  queuedEvents: 4096,
+  connections: 2048,
+  /** For a request to arrive whole, and for a connection on which nothing moves. */
+  idleMs: 120_000,
+} as const;

@@ -1,0 +1,98 @@
+// Attestations, sync committee messages and payload votes: what to sign, and where to hand it in.
+import { ListCompositeType, type Type } from "@chainsafe/ssz";
+import { type ForkBefore, isForkFrom, type Spec, ssz, type Value } from "@cresset/spec";
+import { LIMITS } from "../limits.ts";
+import { get, post } from "../route.ts";
+import { forkedListBody, jsonBody } from "../wire/bodies.ts";
+import * as json from "../wire/json.ts";
+import { metadata, noMetadata } from "../wire/metadata.ts";
+import { optional, required } from "../wire/parameters.ts";
+import { emptyResponse, jsonResponse, orNoContent, sszResponse } from "../wire/responses.ts";
+import { type SszCodec, sszCodec } from "../wire/ssz-codec.ts";
+
+/** One validator's attestation. */
+export type Vote = Value<"SingleAttestation"> | Value<"Attestation", ForkBefore<"electra">>;
+
+function listOf<T>(message: Type<T>): SszCodec<T[]> {
+  // Every message is a container, which `typeOf` does not show in its type.
+  const list: SszCodec<unknown[]> = new ListCompositeType(message as never, LIMITS.signedMessages);
+  const inJson = json.array(message, LIMITS.signedMessages);
+  return {
+    toJson: inJson.toJson,
+    fromJson: (given) => [...inJson.fromJson(given)],
+    serialize: (messages) => list.serialize(messages),
+    deserialize: (bytes) => list.deserialize(bytes) as T[],
+  };
+}
+
+export function voteRoutes(spec: Spec) {
+  const { phase0, altair } = spec.types;
+  const slot = required(json.ordinal);
+  const versioned = metadata("version");
+
+  return {
+    produceAttestationData: get(
+      "/eth/v1/validator/attestation_data",
+      { slot, committeeIndex: optional(json.ordinal) },
+      sszResponse(noMetadata, () => sszCodec(phase0.AttestationData)),
+    ),
+    submitPoolAttestationsV2: post(
+      "/eth/v2/beacon/pool/attestations",
+      {},
+      forkedListBody<Vote>(spec, {
+        listAt: (fork) =>
+          listOf<Vote>(
+            isForkFrom(fork, "electra") ? spec.typeOf(fork, "SingleAttestation") : spec.typeOf(fork, "Attestation"),
+          ),
+        slotOf: (vote) => vote.data.slot,
+      }),
+      emptyResponse,
+    ),
+    getAggregatedAttestationV2: get(
+      "/eth/v2/validator/aggregate_attestation",
+      { attestationDataRoot: required(ssz.Bytes32), slot, committeeIndex: required(json.ordinal) },
+      sszResponse(versioned, ({ version }) => sszCodec(spec.typeOf(version, "Attestation"))),
+    ),
+    publishAggregateAndProofsV2: post(
+      "/eth/v2/validator/aggregate_and_proofs",
+      {},
+      forkedListBody(spec, {
+        listAt: (fork) => listOf(spec.typeOf(fork, "SignedAggregateAndProof")),
+        slotOf: ({ message }) => message.aggregate.data.slot,
+      }),
+      emptyResponse,
+    ),
+    submitPoolSyncCommitteeSignatures: post(
+      "/eth/v1/beacon/pool/sync_committees",
+      {},
+      jsonBody(json.array(altair.SyncCommitteeMessage, LIMITS.signedMessages)),
+      emptyResponse,
+    ),
+    produceSyncCommitteeContribution: get(
+      "/eth/v1/validator/sync_committee_contribution",
+      { slot, subcommitteeIndex: required(json.ordinal), beaconBlockRoot: required(ssz.Bytes32) },
+      jsonResponse(altair.SyncCommitteeContribution, noMetadata),
+    ),
+    publishContributionAndProofs: post(
+      "/eth/v1/validator/contribution_and_proofs",
+      {},
+      jsonBody(json.array(altair.SignedContributionAndProof, LIMITS.signedMessages)),
+      emptyResponse,
+    ),
+    /** Gives nothing if the slot has no block to vote on. */
+    producePayloadAttestationData: get(
+      "/eth/v1/validator/payload_attestation_data",
+      { slot },
+      orNoContent(sszResponse(versioned, ({ version }) => sszCodec(spec.typeOf(version, "PayloadAttestationData")))),
+    ),
+    submitPayloadAttestationMessages: post(
+      "/eth/v1/beacon/pool/payload_attestations",
+      {},
+      forkedListBody(spec, {
+        listAt: (fork) => listOf(spec.typeOf(fork, "PayloadAttestationMessage")),
+        slotOf: (message) => message.data.slot,
+      }),
+      emptyResponse,
+    ),
+  };
+}
