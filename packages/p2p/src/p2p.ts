@@ -1,0 +1,264 @@
+import { Worker } from "node:worker_threads";
+import { packageFile } from "@cresset/crypto";
+import { type Cancel, describeError, type SlotClock } from "@cresset/spec";
+import type { PrivateKey } from "@libp2p/interface";
+import { peerIdFromPrivateKey } from "@libp2p/peer-id";
+import type { Logger } from "pino";
+import { Counter, Gauge, type Registry } from "prom-client";
+import { Bridge } from "./bridge.ts";
+import { ForkDigests } from "./fork-digests.ts";
+import { Gossip, type GossipValidators } from "./gossip/gossip.ts";
+import type { TopicMessages, TopicName } from "./gossip/topics.ts";
+import { type ListenOptions, listenFailure, type PlannedListener, planListeners } from "./listeners.ts";
+import { loadNodeKey } from "./node-key.ts";
+import { type AdvertiseOptions, checkAdvertiseOptions, NodeRecord } from "./node-record.ts";
+import { type PeerHandlers, PeerManager } from "./peers/peer-manager.ts";
+import { type PeerInfo, PeerSet, type Severity } from "./peers/peer-set.ts";
+import { parseStaticPeer } from "./peers/static-address.ts";
+import {
+  type Metadata,
+  type PeerProtocol,
+  type ProtocolName,
+  type Protocols,
+  protocolTable,
+  type RequestOf,
+  wireProtocols,
+} from "./reqresp/protocols.ts";
+import { type Answer, Requester } from "./reqresp/requester.ts";
+import { type Responders, ResponseStreams } from "./reqresp/response-streams.ts";
+import type { Deadlines, Listener, MainCalls, NetworkCalls, PeerId } from "./thread-calls.ts";
+
+export const DEFAULT_TARGET_PEERS = 100;
+
+/** Some clients hold a chunk back for ten seconds when they limit our rate. */
+const DEFAULT_DEADLINES: Deadlines = { chunkMs: 15_000, totalMs: 60_000 };
+/** Connections beyond the peer limit: second ones to a peer, and those that are being told goodbye. */
+const SPARE_CONNECTIONS = 32;
+const MAX_STOP_MS = 5000;
+
+export interface P2pOptions extends ListenOptions, AdvertiseOptions {
+  /** Made if it is missing. Without it, the identity lasts for one run. */
+  readonly keyFile?: string;
+  /** Our name and version, as peers see it. */
+  readonly agent: string;
+  /** `--libp2p-addresses`: the only addresses that are ever dialled. */
+  readonly staticPeers?: readonly string[];
+  /** Peers that dial us are turned away once we have this many. Default: 100. */
+  readonly targetPeers?: number;
+  readonly deadlines?: Deadlines;
+}
+
+export type DataResponders = Responders<Exclude<ProtocolName, PeerProtocol>>;
+
+export interface P2pParts {
+  readonly slotClock: SlotClock;
+  readonly genesisValidatorsRoot: Uint8Array;
+  readonly handlers: PeerHandlers;
+  readonly responders: DataResponders;
+  readonly validators: GossipValidators;
+  readonly logger: Logger;
+  readonly registry: Registry;
+  /** The network thread has died, and this `P2p` is of no more use. */
+  readonly onFailure: (error: Error) => void;
+}
+
+export interface Identity {
+  readonly peerId: PeerId;
+  readonly enr: string;
+  /** Multiaddrs that we listen on, each ending in our peer id. */
+  readonly addresses: readonly string[];
+  readonly metadata: Metadata;
+}
+
+/** The main thread's side of the network. No handler is called, and nobody is dialled, before `start`. */
+export class P2p {
+  private readonly digests: ForkDigests;
+  private readonly protocols: Protocols;
+  private readonly planned: PlannedListener[];
+  private readonly peerSet: PeerSet;
+  private readonly thread: Worker;
+  private readonly bridge: Bridge<MainCalls, NetworkCalls>;
+  private readonly requester: Requester;
+  private readonly manager: PeerManager;
+  private readonly responses: ResponseStreams;
+  private readonly gossip: Gossip;
+  private readonly requests: Counter<"protocol" | "outcome">;
+  private started: { peerId: PeerId; addresses: string[]; record: NodeRecord } | undefined;
+  private cancelSlots: Cancel | undefined;
+  private closing: Promise<void> | undefined;
+
+  /** Throws `P2pSetupError` for a bad option. Call `start` next, or `close`. */
+  constructor(
+    private readonly options: P2pOptions,
+    private readonly parts: P2pParts,
+  ) {
+    const { slotClock, handlers, validators, logger, registry } = parts;
+    this.planned = planListeners(options);
+    checkAdvertiseOptions(options);
+    const peers = new PeerSet({
+      maxPeers: options.targetPeers ?? DEFAULT_TARGET_PEERS,
+      staticPeers: [...new Set(options.staticPeers)].map((text) => parseStaticPeer(text, !options.disableQuic)),
+      random: Math.random,
+    });
+    const digests = new ForkDigests(slotClock.spec, parts.genesisValidatorsRoot);
+    const protocols = protocolTable(slotClock.spec);
+    this.peerSet = peers;
+    this.digests = digests;
+    this.protocols = protocols;
+    this.requests = registerMetrics(registry, peers);
+
+    this.thread = new Worker(packageFile("dist/p2p.worker.js"));
+    this.thread.on("error", (error: Error) => this.fail(error.message));
+    this.thread.on("exit", (code) => this.fail(`exit code ${code}`));
+    const network = new Bridge<MainCalls, NetworkCalls>(this.thread, this.mainCalls());
+    const requester = new Requester(network, protocols, digests);
+    this.bridge = network;
+    this.requester = requester;
+    this.manager = new PeerManager({ peers, network, requester, protocols, digests, slotClock, handlers, logger });
+    this.responses = new ResponseStreams(
+      protocols,
+      { ...parts.responders, ...this.manager.responders },
+      digests,
+      logger,
+    );
+    const onReject = (peer: PeerId, rule: string): void => this.reportFault(peer, rule, "major");
+    this.gossip = new Gossip({ network, digests, validators, onReject, logger, registry });
+  }
+
+  /** Throws `P2pSetupError` or `FileError`, after closing, if a port or the key cannot be had. */
+  async start(): Promise<void> {
+    const { slotClock } = this.parts;
+    try {
+      const key = await loadNodeKey(this.options.keyFile);
+      await this.startThread(key);
+      this.gossip.joinTopicsOf(slotClock.currentEpoch);
+      const peerId = peerIdFromPrivateKey(key).toString();
+      const { listeners, addresses } = await this.listen();
+      this.started = {
+        peerId,
+        addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
+        record: new NodeRecord(key, listeners, this.options, this.manager.metadata, this.digests, slotClock),
+      };
+    } catch (error) {
+      await this.close();
+      throw error;
+    }
+    this.cancelSlots = slotClock.everySlot(() => this.gossip.joinTopicsOf(slotClock.currentEpoch));
+    this.manager.start();
+  }
+
+  identity(): Identity {
+    if (this.started === undefined) throw new Error("the network has not started");
+    const { peerId, addresses, record } = this.started;
+    return { peerId, enr: record.text, addresses, metadata: this.manager.metadata };
+  }
+
+  peers(): PeerInfo[] {
+    return this.peerSet.list();
+  }
+
+  /** It always ends. A timeout or a malformed answer counts against the peer; judging the values is up to the caller. */
+  async request<Name extends ProtocolName>(peer: PeerId, name: Name, request: RequestOf<Name>): Promise<Answer<Name>> {
+    const answer = await this.requester.request(peer, name, request);
+    const outcome = "failure" in answer ? answer.failure : "answered";
+    this.requests.inc({ protocol: name, outcome });
+    if (outcome === "timeout") this.reportFault(peer, "response_timeout", "minor");
+    if (outcome === "invalid_response") this.reportFault(peer, "response_malformed", "major");
+    return answer;
+  }
+
+  /** Gives the number of peers that were sent the message, which is 0 for one that gossip has already carried. */
+  publish<Name extends TopicName>(name: Name, message: TopicMessages[Name]): Promise<number> {
+    return this.gossip.publish(name, message);
+  }
+
+  /** The answer comes through `onPeerStatus`. */
+  refreshStatus(peer: PeerId): void {
+    this.manager.handle({ kind: "wantStatus", peer });
+  }
+
+  reportFault(peer: PeerId, rule: string, severity: Severity): void {
+    this.manager.fault(peer, rule, severity);
+  }
+
+  close(): Promise<void> {
+    this.closing ??= this.stop();
+    return this.closing;
+  }
+
+  private mainCalls(): MainCalls {
+    return {
+      connected: (connection) => this.manager.handle({ kind: "connected", connection }),
+      identified: ({ peer, agent }) => this.manager.handle({ kind: "identified", peer, agent }),
+      disconnected: (peer) => this.manager.handle({ kind: "disconnected", peer }),
+      fault: ({ peer, rule }) => this.reportFault(peer, rule, "minor"),
+      strayError: (cause) => this.parts.logger.debug({ cause }, "An error escaped on the network thread"),
+      validate: async (message) => (this.closing === undefined ? this.gossip.validate(message) : "ignore"),
+      openResponse: (request) => this.responses.open(request),
+      continueResponse: (stream) => this.responses.next(stream),
+      closeResponse: (stream) => this.responses.close(stream),
+    };
+  }
+
+  private startThread(key: PrivateKey): Promise<void> {
+    const { agent, disableQuic, targetPeers = DEFAULT_TARGET_PEERS, staticPeers = [], deadlines } = this.options;
+    return this.bridge.call("start", {
+      secretKey: key.raw,
+      agent,
+      quic: !disableQuic,
+      maxConnections: targetPeers + staticPeers.length + SPARE_CONNECTIONS,
+      protocols: wireProtocols(this.digests.spec, this.protocols),
+      deadlines: deadlines ?? DEFAULT_DEADLINES,
+      gossip: this.gossip.settings,
+    });
+  }
+
+  private async listen(): Promise<{ listeners: Listener[]; addresses: string[] }> {
+    const listeners: Listener[] = [];
+    const addresses: string[] = [];
+    for (const planned of this.planned) {
+      const bound = await this.bridge.call("listen", planned).catch((error) => {
+        throw listenFailure(planned, describeError(error));
+      });
+      listeners.push({ ...planned, port: bound.port });
+      addresses.push(...bound.addresses);
+    }
+    return { listeners, addresses };
+  }
+
+  private fail(cause: string): void {
+    this.bridge.close(`the network thread ended: ${cause}`);
+    if (this.closing !== undefined || this.started === undefined) return;
+    void this.close();
+    this.parts.onFailure(new Error(`The network thread ended: ${cause}`));
+  }
+
+  private async stop(): Promise<void> {
+    this.cancelSlots?.();
+    // Real time, so that stopping ends whatever the node's clock does.
+    const giveUp = setTimeout(() => this.bridge.close("the network is closed"), MAX_STOP_MS);
+    await this.manager.close();
+    await this.bridge.call("stop", undefined).catch(() => {});
+    clearTimeout(giveUp);
+    this.bridge.close("the network is closed");
+    await this.responses.closeAll();
+    await this.thread.terminate();
+  }
+}
+
+function registerMetrics(registry: Registry, peers: PeerSet): Counter<"protocol" | "outcome"> {
+  new Gauge({
+    name: "libp2p_peers",
+    help: "Connected peers",
+    registers: [registry],
+    collect() {
+      this.set(peers.list().length);
+    },
+  });
+  return new Counter({
+    name: "cresset_peer_requests_total",
+    help: "Our requests to peers for data, by protocol and outcome",
+    labelNames: ["protocol", "outcome"],
+    registers: [registry],
+  });
+}

@@ -1,0 +1,173 @@
+// The table of request protocols. Both threads, asking and answering, take all that they know of one from here.
+import { BitVectorType, type Type, type ValueOf } from "@chainsafe/ssz";
+import {
+  type ForkName,
+  isForkFrom,
+  minBigint,
+  type SignedBlock,
+  type SignedEnvelope,
+  type Spec,
+  SYNC_COMMITTEE_SUBNET_COUNT,
+  ssz,
+} from "@cresset/spec";
+import type { Quota, WireProtocol } from "../thread-calls.ts";
+
+const { Bytes4, Bytes32, Uint64, container, list } = ssz;
+
+const StatusV1 = container("Status", {
+  forkDigest: Bytes4,
+  finalizedRoot: Bytes32,
+  finalizedEpoch: Uint64,
+  headRoot: Bytes32,
+  headSlot: Uint64,
+});
+const StatusV2 = container("Status", { ...StatusV1.fields, earliestAvailableSlot: Uint64 });
+const SlotRange = container("SlotRange", { startSlot: Uint64, count: Uint64 });
+const SteppedSlotRange = container("SteppedSlotRange", { ...SlotRange.fields, step: Uint64 });
+
+export type StatusV1 = ValueOf<typeof StatusV1>;
+export type StatusV2 = ValueOf<typeof StatusV2>;
+
+export interface Metadata {
+  readonly seqNumber: bigint;
+  readonly attnets: ValueOf<BitVectorType>;
+  readonly syncnets: ValueOf<BitVectorType>;
+  readonly custodyGroupCount: bigint;
+}
+
+/** Each protocol's request, and what one chunk of its answer holds. */
+interface Messages {
+  statusV1: [StatusV1, StatusV1];
+  statusV2: [StatusV2, StatusV2];
+  goodbye: [bigint, bigint];
+  ping: [bigint, bigint];
+  metadataV1: [undefined, Pick<Metadata, "seqNumber" | "attnets">];
+  metadataV2: [undefined, Omit<Metadata, "custodyGroupCount">];
+  metadataV3: [undefined, Metadata];
+  blocksByRange: [ValueOf<typeof SteppedSlotRange>, SignedBlock];
+  blocksByRoot: [Uint8Array[], SignedBlock];
+  envelopesByRange: [ValueOf<typeof SlotRange>, SignedEnvelope];
+  envelopesByRoot: [Uint8Array[], SignedEnvelope];
+}
+
+export type ProtocolName = keyof Messages;
+export type RequestOf<Name extends ProtocolName> = Messages[Name][0];
+export type ResponseOf<Name extends ProtocolName> = Messages[Name][1];
+
+/** The part of an SSZ type that the wire needs. */
+export type Codec<T> = Pick<Type<T>, "minSize" | "maxSize" | "serialize" | "deserialize">;
+
+/** Chunks whose type depends on the fork, which their context bytes name. */
+export interface ForkedResponse<Response> {
+  readonly from: ForkName;
+  typeAt(fork: ForkName): Codec<Response>;
+  slotOf(response: Response): bigint;
+}
+
+export type ResponseFormat<Response> = Codec<Response> | ForkedResponse<Response>;
+
+export interface Protocol<Request, Response> {
+  readonly id: string;
+  /** Absent if a request has no content. */
+  readonly request?: Codec<Request>;
+  readonly response: ResponseFormat<Response>;
+  /** Absent if the answer is exactly one chunk. */
+  readonly maxChunks?: (request: Request) => number;
+  readonly quota: Quota;
+}
+
+export type Protocols = { readonly [Name in ProtocolName]: Protocol<RequestOf<Name>, ResponseOf<Name>> };
+
+/** The protocols that `p2p` answers by itself. None depends on the fork. */
+export type PeerProtocol = "statusV1" | "statusV2" | "goodbye" | "ping" | `metadataV${1 | 2 | 3}`;
+
+const SMALL_QUOTA: Quota = { burst: 16, perSecond: 2 };
+/** Above the rate at which any client imports blocks of mainnet's size. */
+const BULK_QUOTA: Quota = { burst: 1024, perSecond: 256 };
+
+function protocolId(name: string, version: number): string {
+  return `/eth2/beacon_chain/req/${name}/${version}/ssz_snappy`;
+}
+
+export function protocolTable(spec: Spec): Protocols {
+  const { config } = spec;
+  const v1 = { seqNumber: Uint64, attnets: new BitVectorType(config.ATTESTATION_SUBNET_COUNT) };
+  const v2 = { ...v1, syncnets: new BitVectorType(SYNC_COMMITTEE_SUBNET_COUNT) };
+  const v3 = { ...v2, custodyGroupCount: Uint64 };
+  const exchange = <T>(name: string, version: number, type: Codec<T>): Protocol<T, T> => ({
+    id: protocolId(name, version),
+    request: type,
+    response: type,
+    quota: SMALL_QUOTA,
+  });
+  const blocks: ForkedResponse<SignedBlock> = {
+    from: "phase0",
+    typeAt: (fork) => spec.typeOf(fork, "SignedBeaconBlock"),
+    slotOf: (block) => block.message.slot,
+  };
+  const envelopes: ForkedResponse<SignedEnvelope> = {
+    from: "gloas",
+    typeAt: (fork) => spec.typeOf(fork, "SignedExecutionPayloadEnvelope"),
+    slotOf: (envelope) => envelope.message.payload.slotNumber,
+  };
+  // Deneb lowered the limit. Larger requests are still read, and get a partial answer.
+  const maxBlocks = config.MAX_REQUEST_BLOCKS_DENEB;
+
+  return {
+    statusV1: exchange("status", 1, StatusV1),
+    statusV2: exchange("status", 2, StatusV2),
+    goodbye: exchange("goodbye", 1, Uint64),
+    ping: exchange("ping", 1, Uint64),
+    metadataV1: { id: protocolId("metadata", 1), response: container("MetaData", v1), quota: SMALL_QUOTA },
+    metadataV2: { id: protocolId("metadata", 2), response: container("MetaData", v2), quota: SMALL_QUOTA },
+    metadataV3: { id: protocolId("metadata", 3), response: container("MetaData", v3), quota: SMALL_QUOTA },
+    blocksByRange: {
+      id: protocolId("beacon_blocks_by_range", 2),
+      request: SteppedSlotRange,
+      response: blocks,
+      maxChunks: ({ count, step }) => Number(minBigint(count, BigInt(step === 1n ? maxBlocks : 1))),
+      quota: BULK_QUOTA,
+    },
+    blocksByRoot: {
+      id: protocolId("beacon_blocks_by_root", 2),
+      request: list(Bytes32, config.MAX_REQUEST_BLOCKS),
+      response: blocks,
+      maxChunks: (roots) => Math.min(roots.length, maxBlocks),
+      quota: BULK_QUOTA,
+    },
+    envelopesByRange: {
+      id: protocolId("execution_payload_envelopes_by_range", 1),
+      request: SlotRange,
+      response: envelopes,
+      maxChunks: ({ count }) => Number(minBigint(count, BigInt(config.MAX_REQUEST_PAYLOADS))),
+      quota: BULK_QUOTA,
+    },
+    envelopesByRoot: {
+      id: protocolId("execution_payload_envelopes_by_root", 1),
+      request: list(Bytes32, config.MAX_REQUEST_PAYLOADS),
+      response: envelopes,
+      maxChunks: (roots) => roots.length,
+      quota: BULK_QUOTA,
+    },
+  };
+}
+
+/** The protocols of this network, as the network thread needs them. Those of an unscheduled fork are left out. */
+export function wireProtocols(spec: Spec, protocols: Protocols): WireProtocol[] {
+  const limit = spec.config.MAX_PAYLOAD_SIZE;
+  return Object.values(protocols).flatMap(({ id, request, response, quota }) => {
+    const hasContext = "typeAt" in response;
+    const types = hasContext
+      ? spec.schedule.filter(({ name }) => isForkFrom(name, response.from)).map(({ name }) => response.typeAt(name))
+      : [response];
+    if (types.length === 0) return [];
+    const min = Math.min(...types.map((type) => type.minSize));
+    const max = Math.min(limit, Math.max(...types.map((type) => type.maxSize)));
+    return {
+      id,
+      request: request && { min: request.minSize, max: Math.min(limit, request.maxSize) },
+      response: { min, max, hasContext },
+      quota,
+    };
+  });
+}

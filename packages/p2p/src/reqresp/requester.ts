@@ -1,0 +1,78 @@
+import { isForkFrom } from "@cresset/spec";
+import type { ForkDigests } from "../fork-digests.ts";
+import type { PeerId, RequestFailure, ToNetwork } from "../thread-calls.ts";
+import type { WireChunk } from "../wire/chunks.ts";
+import type { Protocol, ProtocolName, Protocols, RequestOf, ResponseFormat, ResponseOf } from "./protocols.ts";
+
+export type Answer<Name extends ProtocolName> = { readonly values: ResponseOf<Name>[] } | RequestFailure;
+
+const MAX_CONCURRENT_REQUESTS = 2;
+const MAX_WAITING_REQUESTS = 16;
+
+/** Our requests to one peer on one protocol. */
+interface Lane {
+  open: number;
+  readonly waiting: (() => void)[];
+}
+
+/** Asks peers, in typed values. */
+export class Requester {
+  private readonly lanes = new Map<string, Lane>();
+
+  constructor(
+    private readonly network: ToNetwork,
+    private readonly protocols: Protocols,
+    private readonly digests: ForkDigests,
+  ) {}
+
+  /** It always ends, and never rejects for anything that a peer does. */
+  async request<Name extends ProtocolName>(peer: PeerId, name: Name, request: RequestOf<Name>): Promise<Answer<Name>> {
+    const protocol: Protocol<RequestOf<Name>, ResponseOf<Name>> = this.protocols[name];
+    const body = protocol.request?.serialize(request);
+    const maxChunks = protocol.maxChunks?.(request) ?? 1;
+    const answer = await this.inTurn(peer + name, () =>
+      this.network
+        .call("request", { peer, protocol: protocol.id, body, maxChunks })
+        .catch((error: Error): RequestFailure => ({ failure: "disconnected", detail: error.message })),
+    );
+    if ("failure" in answer) return answer;
+    if (protocol.maxChunks === undefined && answer.chunks.length === 0) {
+      return { failure: "refused", detail: "the stream closed without an answer" };
+    }
+    try {
+      return { values: answer.chunks.map((chunk) => decodeChunk(protocol.response, this.digests, chunk)) };
+    } catch (error) {
+      return { failure: "invalid_response", detail: String(error) };
+    }
+  }
+
+  private async inTurn<T>(key: string, work: () => Promise<T>): Promise<T | RequestFailure> {
+    const lane = this.lanes.get(key) ?? { open: 0, waiting: [] };
+    this.lanes.set(key, lane);
+    if (lane.waiting.length >= MAX_WAITING_REQUESTS) return { failure: "busy", detail: "too many requests wait" };
+    if (lane.open < MAX_CONCURRENT_REQUESTS) lane.open++;
+    else await new Promise<void>((resolve) => lane.waiting.push(resolve));
+    try {
+      return await work();
+    } finally {
+      const next = lane.waiting.shift();
+      if (next !== undefined) next();
+      else if (--lane.open === 0) this.lanes.delete(key);
+    }
+  }
+}
+
+/** Throws if the chunk is not what its context bytes say. */
+export function decodeChunk<Response>(
+  response: ResponseFormat<Response>,
+  digests: ForkDigests,
+  { context, bytes }: WireChunk,
+): Response {
+  if (!("typeAt" in response)) return response.deserialize(bytes);
+  const fork = context && digests.withDigest(context)?.fork;
+  if (fork === undefined || !isForkFrom(fork, response.from)) throw new RangeError("unknown context bytes");
+  const value = response.typeAt(fork).deserialize(bytes);
+  const slot = response.slotOf(value);
+  if (digests.atSlot(slot).fork !== fork) throw new RangeError(`slot ${slot} is not in ${fork}`);
+  return value;
+}

@@ -1,0 +1,67 @@
+import type { Stream } from "@libp2p/interface";
+import type { Deadlines } from "../thread-calls.ts";
+
+/** How long a finished stream waits for the peer to close its side. */
+const LINGER_MS = 2000;
+
+/** Resets a stream whose next step, or whole exchange, takes too long. These are socket timeouts, not chain time. */
+export class StreamDeadline {
+  private readonly controller = new AbortController();
+  private readonly step: NodeJS.Timeout;
+  private readonly total: NodeJS.Timeout;
+  readonly signal: AbortSignal = this.controller.signal;
+
+  constructor({ chunkMs, totalMs }: Deadlines) {
+    const expireAfter = (limit: number): NodeJS.Timeout =>
+      setTimeout(() => this.controller.abort(new Error(`not done within ${limit} ms`)), limit);
+    this.step = expireAfter(chunkMs);
+    this.total = expireAfter(totalMs);
+  }
+
+  guard(stream: Stream): void {
+    if (this.signal.aborted) stream.abort(this.signal.reason);
+    else this.signal.addEventListener("abort", () => stream.abort(this.signal.reason));
+  }
+
+  /** Waits for `work`, but not past the deadline. */
+  race<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const expire = (): void => reject(this.signal.reason);
+      if (this.signal.aborted) expire();
+      this.signal.addEventListener("abort", expire);
+      work.then(resolve, reject).finally(() => this.signal.removeEventListener("abort", expire));
+    });
+  }
+
+  nextStep(): void {
+    this.step.refresh();
+  }
+
+  cancel(): void {
+    clearTimeout(this.step);
+    clearTimeout(this.total);
+  }
+}
+
+/** Resolves when the transport has taken the bytes. The library's `onDrain` waits only the first time it is called. */
+export async function write(stream: Stream, bytes: Uint8Array): Promise<void> {
+  stream.send(bytes);
+  while (stream.writableNeedsDrain || stream.writeBufferLength > 0) {
+    if (stream.writeStatus !== "writable") throw new Error("the stream closed");
+    await new Promise<void>((resolve) => {
+      const events = ["drain", "idle", "close"] as const;
+      const wake = (): void => {
+        for (const event of events) stream.removeEventListener(event, wake);
+        resolve();
+      };
+      for (const event of events) stream.addEventListener(event, wake);
+    });
+  }
+}
+
+/** Frees a stream that we are done with. An immediate reset could discard bytes that the peer has yet to read. */
+export function retire(stream: Stream): void {
+  if (stream.status !== "open") return;
+  const timer = setTimeout(() => stream.abort(new Error("the peer left the stream open")), LINGER_MS);
+  stream.addEventListener("close", () => clearTimeout(timer), { once: true });
+}
