@@ -1,3 +1,5 @@
+import { describeError } from "@cresset/spec";
+
 /** Why the item at `index` of a submitted list was refused. */
 export interface IndexedFailure {
   readonly index: number;
@@ -30,15 +32,11 @@ export class ApiError extends Error {
   }
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
 /** Runs a decoder over a caller's input, so that whatever it throws is a 400 that names `subject`. */
 export function decodeInput<T>(subject: string, decode: () => T): T {
   try {
     return decode();
   } catch (error) {
-    throw error instanceof ApiError ? error : new ApiError(400, `Invalid ${subject}: ${messageOf(error)}`);
+    throw error instanceof ApiError ? error : new ApiError(400, `Invalid ${subject}: ${describeError(error)}`);
   }
 }

@@ -1,4 +1,4 @@
-export { ApiError, type IndexedFailure, messageOf } from "./api-error.ts";
+export { ApiError, type IndexedFailure } from "./api-error.ts";
 export * from "./beacon-api.ts";
 export { bindRoutes } from "./http/bind.ts";
 export type { ClientOptions } from "./http/client.ts";

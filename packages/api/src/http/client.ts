@@ -1,6 +1,7 @@
 import http from "node:http";
 import https from "node:https";
-import { ApiError, messageOf } from "../api-error.ts";
+import { describeError } from "@cresset/spec";
+import { ApiError } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
 import type { ClientOf, Route, Routes } from "../route.ts";
 import { array, object, optional, snakeCase, text, unquoted } from "../wire/json.ts";
@@ -109,7 +110,7 @@ export function createClient<All extends Routes>(routes: All, { url, encoding }:
     } catch (error) {
       if (error instanceof ApiError) throw error;
       // The origin leaves out a password that the URL may hold.
-      throw new Error(`${route.method} ${base.origin}${route.path} failed: ${messageOf(error)}`, { cause: error });
+      throw new Error(`${route.method} ${base.origin}${route.path} failed: ${describeError(error)}`, { cause: error });
     }
   }
 

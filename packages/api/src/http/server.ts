@@ -1,9 +1,10 @@
 // What every HTTP server of ours has in common: limits, error bodies, allowed origins, listening and closing.
 import { STATUS_CODES } from "node:http";
 import { isIPv6, type Socket } from "node:net";
+import { describeError } from "@cresset/spec";
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import type { Logger } from "pino";
-import { ApiError, messageOf } from "../api-error.ts";
+import { ApiError } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
 import { JSON_MEDIA } from "../wire/media.ts";
 import { allowOrigins, parseOrigins } from "./cors.ts";
@@ -51,9 +52,9 @@ function asApiError(error: unknown, request: FastifyRequest, logger: Logger): Ap
     return new ApiError(413, `The body is over this route's limit of ${request.routeOptions.bodyLimit} bytes`);
   }
   const status = propertyOf(error, "statusCode");
-  if (typeof status === "number" && status >= 400 && status < 500) return new ApiError(status, messageOf(error));
+  if (typeof status === "number" && status >= 400 && status < 500) return new ApiError(status, describeError(error));
   if (!request.raw.socket.destroyed) logger.error({ err: error, route: request.routeOptions.url }, "A request failed");
-  return new ApiError(500, `Internal error: ${messageOf(error)}`);
+  return new ApiError(500, `Internal error: ${describeError(error)}`);
 }
 
 function sendError(reply: FastifyReply, error: ApiError): void {
@@ -92,7 +93,7 @@ function createApp({ allowOrigin, flag, logger }: ServerOptions): FastifyInstanc
   try {
     if (allowOrigin !== undefined) allowOrigins(app, parseOrigins(allowOrigin));
   } catch (error) {
-    throw new ListenError(`${flag}-allow-origin: ${messageOf(error)}`);
+    throw new ListenError(`${flag}-allow-origin: ${describeError(error)}`);
   }
   return app;
 }
@@ -108,7 +109,7 @@ function listenProblem(error: unknown, { flag }: ServerOptions): string {
     case "ENOTFOUND":
       return `this machine has no such address. Check ${flag}-address`;
     default:
-      return messageOf(error);
+      return describeError(error);
   }
 }
 

@@ -1,5 +1,5 @@
-import type { ForkName, Spec } from "@cresset/spec";
-import { ApiError, decodeInput, messageOf } from "../api-error.ts";
+import { describeError, type ForkName, type Spec } from "@cresset/spec";
+import { ApiError, decodeInput } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
 import { forkName, type JsonCodec } from "./json.ts";
 import { type Headers, headerOf, JSON_MEDIA, type MediaType, SSZ_MEDIA, VERSION_HEADER } from "./media.ts";
@@ -70,7 +70,7 @@ export function forkedListBody<T>(spec: Spec, { listAt, slotOf }: ForkedList<T>)
         const messages = decodePayload(listAt(name), payload);
         if ((forkOf(messages) ?? name) === name) return messages;
       } catch (error) {
-        problem ??= `as ${name}: ${messageOf(error)}`;
+        problem ??= `as ${name}: ${describeError(error)}`;
       }
     }
     throw new RangeError(

@@ -1,6 +1,5 @@
 // Codecs for the values that the contract defines in JSON alone. An SSZ type is such a codec too.
-import { FORK_NAMES, narrow, ssz, widen } from "@cresset/spec";
-import { messageOf } from "../api-error.ts";
+import { describeError, FORK_NAMES, narrow, ssz, widen } from "@cresset/spec";
 
 export interface JsonCodec<T> {
   toJson(value: T): unknown;
@@ -65,7 +64,7 @@ function within<T>(place: string, decode: () => T): T {
   try {
     return decode();
   } catch (error) {
-    throw new RangeError(`${place}: ${messageOf(error)}`);
+    throw new RangeError(`${place}: ${describeError(error)}`);
   }
 }
 
