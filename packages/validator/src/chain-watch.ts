@@ -1,6 +1,5 @@
 import type { BeaconClient, EventData } from "@cresset/api";
-import { messageOf } from "@cresset/api";
-import type { SlotClock } from "@cresset/spec";
+import { describeError, type SlotClock } from "@cresset/spec";
 import type { Logger } from "pino";
 
 export type Head = EventData<"head_v2">["data"];
@@ -33,7 +32,7 @@ export class ChainWatch {
           for (const check of [...this.waiters]) check();
         }
       } catch (error) {
-        if (!signal.aborted && !hasWarned) this.logger.warn({ reason: messageOf(error) }, "Lost the node's events");
+        if (!signal.aborted && !hasWarned) this.logger.warn({ reason: describeError(error) }, "Lost the node's events");
         hasWarned = true;
       }
       this.head = undefined;

@@ -1,4 +1,5 @@
-import { ApiError, messageOf } from "@cresset/api";
+import { ApiError } from "@cresset/api";
+import { describeError } from "@cresset/spec";
 
 export const DUTY_NAMES = [
   "proposal",
@@ -32,7 +33,7 @@ export class Tally {
     try {
       return await step();
     } catch (error) {
-      this.failures.push(messageOf(error));
+      this.failures.push(describeError(error));
       return undefined;
     }
   }
@@ -53,7 +54,7 @@ export class Tally {
       this.published += messages.length;
     } catch (error) {
       const refused = error instanceof ApiError ? error.failures.map((failure) => failure.message) : [];
-      const reasons = refused.length > 0 ? refused.slice(0, messages.length) : messages.map(() => messageOf(error));
+      const reasons = refused.length > 0 ? refused.slice(0, messages.length) : messages.map(() => describeError(error));
       this.failures.push(...reasons);
       this.published += messages.length - reasons.length;
     }

@@ -1,7 +1,7 @@
 // Starts each slot's duties. They run side by side and share nothing but the roster, so none can hold up another.
 import { setMaxListeners } from "node:events";
-import { type BeaconClient, decidingEpoch, LIMITS, messageOf } from "@cresset/api";
-import { type Cancel, isForkFrom, type SlotClock, slotDeadlines } from "@cresset/spec";
+import { type BeaconClient, decidingEpoch, LIMITS } from "@cresset/api";
+import { type Cancel, describeError, isForkFrom, type SlotClock, slotDeadlines } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { batchesOf } from "./batches.ts";
@@ -83,7 +83,7 @@ export class ValidatorClient {
     const cancel = this.options.slotClock.clock.at(deadline, () => controller.abort(new Error("It took too long")));
     const done = work(signal)
       .catch((error) => {
-        if (!signal.aborted) this.options.logger.warn({ reason: messageOf(error) }, "Could not prepare for duties");
+        if (!signal.aborted) this.options.logger.warn({ reason: describeError(error) }, "Could not prepare for duties");
       })
       .finally(() => {
         cancel();
