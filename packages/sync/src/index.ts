@@ -1,0 +1,2 @@
+export { SYNC_ORIGIN, type SyncChain, type SyncNetwork } from "./ports.ts";
+export { Sync, type SyncParts, type SyncStatus } from "./sync.ts";
