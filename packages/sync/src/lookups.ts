@@ -137,7 +137,10 @@ export class Lookups {
           Number(right.peer === favourite) - Number(left.peer === favourite) ||
           left.missesInARow - right.missesInARow,
       );
-    return candidates.find(({ peer }) => this.count((lookup) => lookup.asking === peer) < MAX_FETCHES_PER_PEER)?.peer;
+    // Waiting for a busy peer beats asking one with a worse record.
+    return candidates
+      .filter(({ missesInARow }) => missesInARow <= candidates[0].missesInARow)
+      .find(({ peer }) => this.count((lookup) => lookup.asking === peer) < MAX_FETCHES_PER_PEER)?.peer;
   }
 
   private count(matches: (lookup: Lookup) => boolean): number {
