@@ -1,0 +1,94 @@
+import { toHex } from "@cresset/crypto";
+import type { Preset } from "@cresset/spec";
+import { type BeaconState, Memo } from "@cresset/state";
+import { previousEpoch, seedOf } from "../accessors.ts";
+import { cachesOf } from "../caches/shared-caches.ts";
+import { check } from "../errors.ts";
+import { unshuffleList } from "./shuffle.ts";
+
+/** One epoch's active validators and their committees. It is immutable, and shuffles on first use. */
+export class Shuffling {
+  readonly committeesPerSlot: number;
+  private order: Uint32Array | undefined;
+
+  constructor(
+    private readonly preset: Preset,
+    readonly epoch: number,
+    /** Ascending. */
+    readonly activeIndices: Uint32Array,
+    private readonly seed: Uint8Array,
+  ) {
+    const wanted = Math.floor(activeIndices.length / preset.SLOTS_PER_EPOCH / preset.TARGET_COMMITTEE_SIZE);
+    this.committeesPerSlot = Math.max(1, Math.min(preset.MAX_COMMITTEES_PER_SLOT, wanted));
+  }
+
+  /** All of the epoch's committees, end to end. */
+  get shuffled(): Uint32Array {
+    this.order ??= unshuffleList(this.activeIndices, this.seed, this.preset.SHUFFLE_ROUND_COUNT);
+    return this.order;
+  }
+
+  /** A view, for reading only. */
+  committee(slot: number, index: number): Uint32Array {
+    check(index < this.committeesPerSlot, "committee_exists", () => `index ${index} of ${this.committeesPerSlot}`);
+    return this.shuffled.subarray(this.startOf(slot, index), this.startOf(slot, index + 1));
+  }
+
+  /** All of one slot's committees, end to end. */
+  attestersOf(slot: number): Uint32Array {
+    return this.shuffled.subarray(this.startOf(slot, 0), this.startOf(slot, this.committeesPerSlot));
+  }
+
+  private startOf(slot: number, index: number): number {
+    const { SLOTS_PER_EPOCH } = this.preset;
+    const position = (slot % SLOTS_PER_EPOCH) * this.committeesPerSlot + index;
+    return Math.floor((this.activeIndices.length * position) / (this.committeesPerSlot * SLOTS_PER_EPOCH));
+  }
+}
+
+/** A state holds on to the shufflings around its own epoch, whatever the shared cache drops. */
+const heldMemo = new Memo<readonly Shuffling[]>();
+
+/** Reads the registry as it is now, with no cache. */
+export function findActiveIndices({ validators }: BeaconState, epoch: number): Uint32Array {
+  const { activationEpoch, exitEpoch, length } = validators;
+  const active = new Uint32Array(length);
+  let count = 0;
+  for (let index = 0; index < length; index++) {
+    if (epoch < exitEpoch.get(index) && activationEpoch.get(index) <= epoch) active[count++] = index;
+  }
+  return active.slice(0, count);
+}
+
+/** The last slot whose block has a say in the shuffling of `epoch`. It is negative where genesis decides. */
+export function shufflingDecisionSlot(preset: Preset, epoch: number): number {
+  return (epoch - preset.MIN_SEED_LOOKAHEAD) * preset.SLOTS_PER_EPOCH - 1;
+}
+
+/** For any epoch up to the next. The last steps of an epoch may also ask for the one after that. */
+export function shufflingAt(state: BeaconState, epoch: number): Shuffling {
+  const held = heldMemo.get(state) ?? [];
+  const known = held.find((shuffling) => shuffling.epoch === epoch);
+  if (known !== undefined) return known;
+
+  const { preset } = state.spec;
+  check(epoch <= state.epoch + preset.MIN_SEED_LOOKAHEAD + 1, "shuffling_is_decided", () => `epoch ${epoch}`);
+  const seed = seedOf(state, epoch, "BEACON_ATTESTER");
+  const create = (): Shuffling => new Shuffling(preset, epoch, findActiveIndices(state, epoch), seed);
+  if (epoch < previousEpoch(state)) return create();
+
+  const decisionSlot = shufflingDecisionSlot(preset, epoch);
+  const decisionRoot =
+    decisionSlot < 0 ? state.genesisValidatorsRoot : state.blockRoots.get(decisionSlot % state.blockRoots.length);
+  const shuffling = cachesOf(state).shuffling(`${epoch} ${toHex(decisionRoot)} ${toHex(seed)}`, create);
+  heldMemo.set(state, [...held.filter((each) => each.epoch >= previousEpoch(state)), shuffling]);
+  return shuffling;
+}
+
+export function activeIndicesAt(state: BeaconState, epoch: number): Uint32Array {
+  return shufflingAt(state, epoch).activeIndices;
+}
+
+export function beaconCommittee(state: BeaconState, slot: number, index: number): Uint32Array {
+  return shufflingAt(state, state.spec.epochAt(slot)).committee(slot, index);
+}

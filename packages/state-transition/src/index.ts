@@ -1,0 +1,53 @@
+export * from "./accessors.ts";
+export { participationFor, weightOfFlags } from "./altair/attestations.ts";
+export { AltairRewards, baseRewardPerIncrement } from "./altair/rewards.ts";
+export { addSyncSignature, processSyncAggregate, syncCommitteeIndices, syncRewards } from "./altair/sync-committee.ts";
+export { effectiveIncrements, totalActiveBalance } from "./balances.ts";
+export * from "./bellatrix/execution-payload.ts";
+export {
+  attachCaches,
+  cachesOf,
+  findValidator,
+  indexedPubkeys,
+  SharedCaches,
+  storeKeys,
+} from "./caches/shared-caches.ts";
+export { processBlsToExecutionChange } from "./capella/credential-changes.ts";
+export { expectedWithdrawals, processWithdrawals } from "./capella/withdrawals.ts";
+export { attestingIndices } from "./committees/attesters.ts";
+export { proposerAt, proposersAt } from "./committees/proposers.ts";
+export { shuffledIndices, shuffleList, unshuffleList } from "./committees/shuffle.ts";
+export * from "./committees/shuffling.ts";
+export { processConsolidationRequest } from "./electra/consolidations.ts";
+export { processWithdrawalRequest } from "./electra/withdrawals.ts";
+export { type EpochSurvey, surveyEpoch } from "./epoch-survey.ts";
+export { InvalidTransition, withinStateBounds } from "./errors.ts";
+export * from "./genesis.ts";
+export { bidSignatureSet, processExecutionPayloadBid } from "./gloas/bids.ts";
+export { checkOperationCounts } from "./gloas/block.ts";
+export { processBuilderDepositRequest, processBuilderExitRequest } from "./gloas/builders.ts";
+export {
+  payloadAttestationSignatureSet,
+  payloadAttesters,
+  payloadCommittee,
+  processPayloadAttestation,
+} from "./gloas/payload-committee.ts";
+export {
+  applyParentExecutionPayload,
+  checkRequestCounts,
+  envelopeSignatureSet,
+  processParentExecutionPayload,
+  verifyEnvelope,
+  wasPayloadAvailable,
+} from "./gloas/payloads.ts";
+export { processWithdrawals as processGloasWithdrawals } from "./gloas/withdrawals.ts";
+export { attestationSignatureSet, pendingAttesters } from "./phase0/attestations.ts";
+export { headerSignatureSet, processBlockHeader } from "./phase0/block-header.ts";
+export { processDeposit } from "./phase0/deposits.ts";
+export { type Checkpoints, unrealizedCheckpoints } from "./phase0/justification.ts";
+export { Phase0Rewards } from "./phase0/rewards.ts";
+export { equivocatingIndices, processAttesterSlashing, processProposerSlashing } from "./phase0/slashings.ts";
+export { EPOCH_STEPS, type EpochStepName, type ForkRules, rulesOf } from "./rules.ts";
+export { SignatureBatch, validatorSignatureSet } from "./signature-batch.ts";
+export type { StateBetween, StateFrom } from "./state-types.ts";
+export * from "./transition.ts";
