@@ -1,0 +1,132 @@
+// Builds the chain's parts, joins them and sets them going.
+import type { Hex } from "@cresset/crypto";
+import type { ExecutionEngine } from "@cresset/execution";
+import type { ForkChoice } from "@cresset/fork-choice";
+import { blobCommitmentsOf, narrow, SlotClock } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
+import type { AnchorRecord } from "./anchor.ts";
+import { BackgroundWork } from "./background-work.ts";
+import type { ChainContext } from "./context.ts";
+import { EngineDriver } from "./engine-driver.ts";
+import { ChainEvents, type ChainHead } from "./events.ts";
+import { History } from "./history/history.ts";
+import { StateHistory } from "./history/state-history.ts";
+import type { BlockPath } from "./import/block-job.ts";
+import { computeHead } from "./import/head-tracker.ts";
+import { Importer } from "./import/importer.ts";
+import type { PayloadPath } from "./import/payload-job.ts";
+import { replayTail } from "./import/resume.ts";
+import { Writer } from "./import/writer.ts";
+import { ChainMetrics } from "./metrics.ts";
+import { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
+import { runSlotRoutine } from "./slot-routine.ts";
+import { StateKeeper } from "./states/state-keeper.ts";
+import { States } from "./states/states.ts";
+import { availabilityWithoutSidecars } from "./verification/availability.ts";
+import type { VerificationContext } from "./verification/block-candidate.ts";
+import { BlockVerifier } from "./verification/block-verifier.ts";
+import { VerificationMemory } from "./verification/memory.ts";
+import { PayloadJudge } from "./verification/payload-judge.ts";
+import { PayloadVerifier } from "./verification/payload-verifier.ts";
+import { VoteIntake } from "./vote-intake.ts";
+import { VoteQueue } from "./vote-queue.ts";
+
+export interface ChainParts {
+  readonly context: VerificationContext;
+  readonly engine: ExecutionEngine | undefined;
+  readonly writer: Writer;
+  readonly importer: Importer;
+  readonly blockPath: BlockPath;
+  readonly payloadPath: PayloadPath;
+  readonly history: History;
+  readonly stateHistory: StateHistory;
+  readonly votes: VoteIntake;
+  readonly background: BackgroundWork;
+  isDataAvailable(blockRoot: Hex): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+function createContext(
+  { spec, clock, store, caches, verifier, log, registry }: ChainOptions,
+  anchor: AnchorRecord,
+  forkChoice: ForkChoice,
+  closing: AbortSignal,
+): ChainContext {
+  const metrics = new ChainMetrics(registry);
+  return {
+    spec,
+    clock: new SlotClock(spec, anchor.genesisTime, clock),
+    anchor,
+    store,
+    forkChoice,
+    states: new States({ spec, store, caches, metrics, closing }, forkChoice, anchor),
+    verifier,
+    events: new ChainEvents(log),
+    metrics,
+    log,
+    closing,
+  };
+}
+
+/** `anchorState` is given on the first start, when it is at hand. */
+export async function assemble(
+  options: ChainOptions,
+  anchor: AnchorRecord,
+  forkChoice: ForkChoice,
+  anchorState?: BeaconState,
+): Promise<ChainParts> {
+  const stop = new AbortController();
+  const base = createContext(options, anchor, forkChoice, stop.signal);
+  if (anchorState !== undefined) base.states.add(anchor.root, anchorState);
+  await replayTail(base);
+
+  const voteQueue = new VoteQueue(forkChoice);
+  const writer = new Writer(base, voteQueue, await computeHead(base));
+  const head = (): ChainHead => writer.head;
+  const context = { ...base, memory: new VerificationMemory(base.clock), head };
+  const { engine, safeSlotsToImportOptimistically = DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } = options;
+  const availability = options.availability ?? availabilityWithoutSidecars(context.clock);
+  const background = new BackgroundWork(context.log, stop.signal);
+  const judge = new PayloadJudge(context, writer, engine, safeSlotsToImportOptimistically);
+  const importer = new Importer(context, background);
+  const history = new History(context, head);
+  const keeper = new StateKeeper(context);
+  const driver = engine && new EngineDriver(context, writer, judge, history, engine);
+
+  context.metrics.observe(forkChoice, head);
+  const stopRoutine = runSlotRoutine({ context, writer, importer, keeper, driver, background });
+  let closed: Promise<void> | undefined;
+  const close = async (): Promise<void> => {
+    stopRoutine();
+    stop.abort();
+    await background.idle();
+    await writer.saveForkChoice();
+    await keeper.keepFinalized();
+  };
+
+  return {
+    context,
+    engine,
+    writer,
+    importer,
+    blockPath: { context, writer, verifier: new BlockVerifier(judge, availability) },
+    payloadPath: { context, writer, verifier: new PayloadVerifier(judge, availability) },
+    history,
+    stateHistory: new StateHistory(context, history, head),
+    votes: new VoteIntake(context, voteQueue),
+    background,
+    isDataAvailable: async (root) => {
+      const message = (await history.block(root))?.message;
+      if (message === undefined) return false;
+      return availability.isAvailable({
+        root,
+        slot: narrow(message.slot),
+        commitments: blobCommitmentsOf(message.body),
+      });
+    },
+    close: () => {
+      closed ??= close();
+      return closed;
+    },
+  };
+}

@@ -1,0 +1,183 @@
+import type { Hex } from "@cresset/crypto";
+import type { ExecutionEngine, ForkchoiceState } from "@cresset/execution";
+import { type Checkpoint, ForkChoice, type NodeRef } from "@cresset/fork-choice";
+import {
+  encodeSignedBlock,
+  type SignedBlock,
+  type SignedEnvelope,
+  type SlotClock,
+  type Spec,
+  type Value,
+  type Verdict,
+} from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
+import { attachCaches } from "@cresset/state-transition";
+import { type Anchor, type AnchorRecord, readAnchorRecord, storeAnchor } from "./anchor.ts";
+import { assemble, type ChainParts } from "./assembly.ts";
+import { checkpointOf } from "./block-summary.ts";
+import { forkchoiceStateOf } from "./engine-driver.ts";
+import type { ChainEvents, ChainHead, Source } from "./events.ts";
+import type { History } from "./history/history.ts";
+import type { StateHistory } from "./history/state-history.ts";
+import { BlockJob } from "./import/block-job.ts";
+import type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
+import { PayloadJob } from "./import/payload-job.ts";
+import type { ChainOptions } from "./options.ts";
+import type { Effort } from "./states/states.ts";
+import { isEquivocation } from "./verification/memory.ts";
+import type { VoteIntake } from "./vote-intake.ts";
+
+/** Fork choice, less whatever changes it. */
+export type ForkChoiceView = Pick<
+  ForkChoice,
+  | "blocks"
+  | "boostedRoot"
+  | "checkAttestation"
+  | "get"
+  | "isEquivocator"
+  | "payloadVotes"
+  | "proposerHead"
+  | "viableLeaves"
+>;
+
+/** The chain as the rest of the node sees it. Every state that it gives is shared: clone it before any change. */
+export class Chain {
+  readonly spec: Spec;
+  readonly clock: SlotClock;
+  readonly anchor: AnchorRecord;
+  readonly engine: ExecutionEngine | undefined;
+  readonly events: Pick<ChainEvents, "on">;
+  readonly forkChoice: ForkChoiceView;
+  readonly history: History;
+  readonly stateHistory: StateHistory;
+  readonly votes: VoteIntake;
+
+  private constructor(private readonly parts: ChainParts) {
+    this.spec = parts.context.spec;
+    this.clock = parts.context.clock;
+    this.anchor = parts.context.anchor;
+    this.engine = parts.engine;
+    this.events = parts.context.events;
+    this.forkChoice = parts.context.forkChoice;
+    this.history = parts.history;
+    this.stateHistory = parts.stateHistory;
+    this.votes = parts.votes;
+  }
+
+  /** Begins a chain in an empty store. Throws `AnchorError`, with nothing stored, if the anchor is unsound. */
+  static async start(options: ChainOptions, anchor: Anchor): Promise<Chain> {
+    if (await readAnchorRecord(options.store)) throw new Error("The store already holds a chain: resume it");
+    attachCaches(anchor.state, options.caches);
+    const { record, forkChoice } = await storeAnchor(options.store, anchor);
+    return new Chain(await assemble(options, record, forkChoice, anchor.state));
+  }
+
+  /** Goes on from where the store's chain stopped, however it did. Nothing if the store holds none. */
+  static async resume(options: ChainOptions): Promise<Chain | undefined> {
+    const record = await readAnchorRecord(options.store);
+    if (record === undefined) return undefined;
+    const snapshot = await options.store.forkChoice();
+    if (snapshot === undefined) throw new Error("The database has lost its fork choice. Start again from a checkpoint");
+    return new Chain(await assemble(options, record, ForkChoice.decode(options.spec, snapshot)));
+  }
+
+  get genesisTime(): number {
+    return this.anchor.genesisTime;
+  }
+
+  get genesisValidatorsRoot(): Uint8Array {
+    return this.anchor.genesisValidatorsRoot;
+  }
+
+  /** As of the last import or start of a slot. */
+  get head(): ChainHead {
+    return this.parts.writer.head;
+  }
+
+  /** Fork choice's. Until the chain has moved past its anchor, that stands in for this and for `finalized`. */
+  get justified(): Checkpoint {
+    return this.parts.context.forkChoice.justified;
+  }
+
+  get finalized(): Checkpoint {
+    return this.parts.context.forkChoice.finalized;
+  }
+
+  /** What peers are told. It is never the anchor's stand-in, which the network may not have finalized. */
+  get advertisedFinality(): Checkpoint {
+    const isPastAnchor = this.finalized.epoch > this.spec.epochAt(this.anchor.stateSlot);
+    return isPastAnchor ? this.finalized : checkpointOf(this.head.state.finalizedCheckpoint);
+  }
+
+  /** Finds the head anew, with the time and the votes of this moment. */
+  updateHead(): Promise<ChainHead> {
+    return this.parts.writer.update();
+  }
+
+  receiveBlock(block: SignedBlock, source: Source, options: ImportOptions = {}): Reception {
+    const bytes = options.bytes ?? encodeSignedBlock(this.spec, block);
+    return this.parts.importer.receive(new BlockJob(this.parts.blockPath, block, source, bytes), options);
+  }
+
+  importBlock(block: SignedBlock, source: Source, options?: ImportOptions): Promise<Verdict<Imported>> {
+    return this.receiveBlock(block, source, options).imported;
+  }
+
+  receivePayload(envelope: SignedEnvelope, source: Source, options: ImportOptions = {}): Reception {
+    const bytes = options.bytes ?? this.spec.types.gloas.SignedExecutionPayloadEnvelope.serialize(envelope);
+    const job = new PayloadJob(this.parts.payloadPath, envelope, source, bytes, this.clock.clock.now());
+    return this.parts.importer.receive(job, options);
+  }
+
+  importPayload(envelope: SignedEnvelope, source: Source, options?: ImportOptions): Promise<Verdict<Imported>> {
+    return this.receivePayload(envelope, source, options).imported;
+  }
+
+  /** Whether we have seen another correctly signed block of the same slot and proposer. */
+  isEquivocation(block: Value<"BeaconBlock">): boolean {
+    return isEquivocation(this.spec, this.parts.context.memory, block);
+  }
+
+  /** Milliseconds into the block's slot at which its correctly signed envelope was first seen, if it has been. */
+  payloadArrival(blockRoot: Hex): number | undefined {
+    return this.parts.context.memory.payloadArrivals.get(blockRoot);
+  }
+
+  /** Whether the blobs of a block in fork choice are available. */
+  isDataAvailable(blockRoot: Hex): Promise<boolean> {
+    return this.parts.isDataAvailable(blockRoot);
+  }
+
+  /** The state after a block in fork choice, advanced to `slot`. Throws `StateUnavailable`. */
+  stateAt(blockRoot: Hex, slot: number, effort: Exclude<Effort, "unlimited"> = "large"): Promise<BeaconState> {
+    return this.parts.context.states.at({ root: blockRoot, slot }, effort);
+  }
+
+  /** Throws `StateUnavailable`. */
+  checkpointState(checkpoint: Checkpoint, effort: Exclude<Effort, "unlimited"> = "large"): Promise<BeaconState> {
+    return this.parts.context.states.ofCheckpoint(checkpoint, effort);
+  }
+
+  /** What the proposer of `slot` builds on: the head or, for a re-org, its parent, with or without its payload. */
+  async proposalParent(slot: number): Promise<NodeRef> {
+    const head = await this.updateHead();
+    const { forkChoice } = this.parts.context;
+    const parent = forkChoice.proposerHead(head, slot, this.clock.elapsedIn(slot));
+    return { root: parent.root, payloadStatus: forkChoice.shouldBuildOnFull(parent, slot) ? "full" : "empty" };
+  }
+
+  /** What to tell the engine so that it follows, or builds on, `head`. */
+  forkchoiceState(head: NodeRef): ForkchoiceState {
+    return forkchoiceStateOf(this.parts.context.forkChoice, head);
+  }
+
+  /** Resolves once no import, engine call or other background work is under way. */
+  idle(): Promise<void> {
+    return this.parts.background.idle();
+  }
+
+  /** Finishes the imports under way and stores fork choice. */
+  close(): Promise<void> {
+    return this.parts.close();
+  }
+}

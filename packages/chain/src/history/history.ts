@@ -1,0 +1,108 @@
+import type { Hex } from "@cresset/crypto";
+import { ancestorAt, type BlockNode, blockValidity } from "@cresset/fork-choice";
+import { decodeSignedBlock, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
+import type { SlotAndRoot } from "@cresset/storage";
+import type { ChainContext } from "../context.ts";
+import type { ChainHead } from "../events.ts";
+
+export interface StoredMessage extends SlotAndRoot {
+  /** The SSZ of the signed block or envelope. */
+  readonly bytes: Uint8Array;
+}
+
+/** Blocks and payloads, final or not. "Canonical" means in the chain of the current head. */
+export class History {
+  constructor(
+    private readonly context: ChainContext,
+    private readonly head: () => ChainHead,
+  ) {}
+
+  /** The slot of the oldest block that we hold. */
+  get earliestSlot(): number {
+    return this.context.anchor.slot;
+  }
+
+  blockBytes(root: Hex): Promise<Uint8Array | undefined> {
+    return this.context.store.block(root);
+  }
+
+  async block(root: Hex): Promise<SignedBlock | undefined> {
+    const bytes = await this.blockBytes(root);
+    return bytes && decodeSignedBlock(this.context.spec, bytes);
+  }
+
+  /** Finalization drops a payload that the chain did not build on. */
+  envelopeBytes(blockRoot: Hex): Promise<Uint8Array | undefined> {
+    return this.context.store.payload(blockRoot);
+  }
+
+  async envelope(blockRoot: Hex): Promise<SignedEnvelope | undefined> {
+    const bytes = await this.envelopeBytes(blockRoot);
+    return bytes && this.context.spec.types.gloas.SignedExecutionPayloadEnvelope.deserialize(bytes);
+  }
+
+  /** The latest canonical block at or before `slot`. */
+  async latestCanonicalBlock(slot: number): Promise<SlotAndRoot | undefined> {
+    const node = ancestorAt(this.head().node, slot);
+    if (node.slot <= slot) return { root: node.root, slot: node.slot };
+    return slot < 0 ? undefined : this.context.store.latestCanonicalBlock(slot);
+  }
+
+  /** Nothing for an empty slot. */
+  async canonicalRoot(slot: number): Promise<Hex | undefined> {
+    const block = await this.latestCanonicalBlock(slot);
+    return block?.slot === slot ? block.root : undefined;
+  }
+
+  async isCanonical({ root, slot }: SlotAndRoot): Promise<boolean> {
+    return (await this.canonicalRoot(slot)) === root;
+  }
+
+  /** The anchor counts as finalized. */
+  async isFinalized(block: SlotAndRoot): Promise<boolean> {
+    const { forkChoice } = this.context;
+    return block.slot <= forkChoice.require(forkChoice.finalized.root).slot && this.isCanonical(block);
+  }
+
+  /** Of a block that we hold. Those that have left fork choice are as good as the payloads under its oldest block. */
+  isOptimistic(root: Hex): boolean {
+    const { forkChoice, anchor } = this.context;
+    const node = forkChoice.get(root);
+    if (node !== undefined) return blockValidity(node) !== "valid";
+    return root !== anchor.root && forkChoice.blocks[0].ancestry !== "valid";
+  }
+
+  /** The canonical blocks of `count` slots from `startSlot` on, oldest first, read one at a time. */
+  blocksByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
+    return this.stream(startSlot, startSlot + count, false);
+  }
+
+  /** The same for the Gloas payloads that are part of the canonical chain. */
+  envelopesByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
+    return this.stream(startSlot, startSlot + count, true);
+  }
+
+  private async *stream(fromSlot: number, toSlot: number, payloads: boolean): AsyncGenerator<StoredMessage> {
+    const { store, forkChoice } = this.context;
+    // Taken in one go, so that the answer is one chain even if the head moves while it is sent.
+    const finalizedBefore = Math.min(toSlot, forkChoice.blocks[0].slot);
+    const recent = this.recentChain(fromSlot, toSlot, payloads);
+    const finalized = fromSlot < finalizedBefore ? await store.canonicalBlocks(fromSlot, finalizedBefore) : [];
+    for (const { root, slot } of [...finalized, ...recent]) {
+      const bytes = await (payloads ? store.payload(root) : store.block(root));
+      if (bytes !== undefined) yield { root, slot, bytes };
+      else if (!payloads) return;
+    }
+  }
+
+  private recentChain(fromSlot: number, toSlot: number, onlyFull: boolean): BlockNode[] {
+    const head = this.head();
+    const chain: BlockNode[] = [];
+    let isFull = head.payloadStatus === "full";
+    for (let node: BlockNode | undefined = head.node; node !== undefined && node.slot >= fromSlot; node = node.parent) {
+      if (node.slot < toSlot && (isFull || !onlyFull)) chain.push(node);
+      isFull = node.buildsOnFull;
+    }
+    return chain.reverse();
+  }
+}

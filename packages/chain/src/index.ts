@@ -1,0 +1,10 @@
+export { type Anchor, AnchorError, type AnchorRecord } from "./anchor.ts";
+export { checkpointOf, voteOf } from "./block-summary.ts";
+export { Chain, type ForkChoiceView } from "./chain.ts";
+export type { ChainEventMap, ChainHead, Source } from "./events.ts";
+export type { History, StoredMessage } from "./history/history.ts";
+export type { FoundState, StateHistory } from "./history/state-history.ts";
+export type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
+export { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
+export { StateUnavailable } from "./states/replay.ts";
+export { type BlobClaim, type DataAvailability, isWithinRetention } from "./verification/availability.ts";

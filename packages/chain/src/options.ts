@@ -1,0 +1,27 @@
+import type { SignatureVerifier } from "@cresset/crypto";
+import type { ExecutionEngine } from "@cresset/execution";
+import type { Clock, Spec } from "@cresset/spec";
+import type { SharedCaches } from "@cresset/state-transition";
+import type { ChainStore } from "@cresset/storage";
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+import type { DataAvailability } from "./verification/availability.ts";
+
+export const DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY = 128;
+
+export interface ChainOptions {
+  readonly spec: Spec;
+  readonly clock: Clock;
+  /** Stays the caller's, who closes it after the chain. */
+  readonly store: ChainStore;
+  readonly caches: SharedCaches;
+  /** Must read the key table of `caches`. */
+  readonly verifier: SignatureVerifier;
+  /** Without one, no block or envelope that has a payload is imported. */
+  readonly engine?: ExecutionEngine;
+  /** By default, data counts as available only if there is none or if nobody has to keep it any longer. */
+  readonly availability?: DataAvailability;
+  readonly safeSlotsToImportOptimistically?: number;
+  readonly log: Logger;
+  readonly registry: Registry;
+}

@@ -1,0 +1,79 @@
+import { bytesEqual, toHex } from "@cresset/crypto";
+import { requestOfBlock } from "@cresset/execution";
+import { accept, blobCommitmentsOf, ignore, type Refusal, reject, type Verdict } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
+import { InvalidTransition, processBlock, SignatureBatch } from "@cresset/state-transition";
+import { summarize } from "../block-summary.ts";
+import type { DataAvailability } from "./availability.ts";
+import type { BlockCandidate } from "./block-candidate.ts";
+import type { PayloadJudge } from "./payload-judge.ts";
+import { type BlockImport, type Verified, verified } from "./verified.ts";
+
+/** Verifies in full a block that has passed the rules of its source. */
+export class BlockVerifier {
+  constructor(
+    private readonly judge: PayloadJudge,
+    private readonly availability: DataAvailability,
+  ) {}
+
+  /** `arrival` is in milliseconds into the block's slot. */
+  async verify(candidate: BlockCandidate, arrival: number): Promise<Verdict<Verified<BlockImport>>> {
+    const { context, block, message, root, slot, source, bytes } = candidate;
+    const hasSeparatePayload = candidate.bid !== undefined;
+    const commitments = blobCommitmentsOf(message.body);
+    if (!hasSeparatePayload && !(await this.availability.isAvailable({ root, slot, commitments }))) {
+      return ignore("data_unavailable", `the data of its ${commitments.length} blobs is not available`);
+    }
+
+    const state = (await candidate.preState()).clone();
+    const batch = transition(state, candidate);
+    if ("kind" in batch) return invalid(candidate, batch);
+    const { sets, rules } = batch;
+
+    // Both run elsewhere, while this thread hashes the state.
+    const request = requestOfBlock(message);
+    const outstanding = Promise.all([
+      context.verifier.verify(candidate.isKnownSignedIn(state) ? sets : [...sets, candidate.signatureSet(state)]),
+      request && this.judge.ask(slot, request),
+    ]);
+    const stateRoot = state.root();
+    const [signatures, answer] = await outstanding;
+
+    // The root does not cover the proposer's signature, so a bad one says nothing of the block with this root.
+    if (signatures[sets.length] === false) return reject("block_signature");
+    if (signatures.includes(false)) return invalid(candidate, reject(rules[signatures.indexOf(false)]));
+    if (!bytesEqual(stateRoot, message.stateRoot)) {
+      const detail = `the block names ${toHex(message.stateRoot)}, but leads to ${toHex(stateRoot)}`;
+      return invalid(candidate, reject("block_state_root", detail));
+    }
+
+    let payload: BlockImport["summary"]["payload"] = hasSeparatePayload ? "missing" : "valid";
+    if (request !== undefined && answer !== undefined) {
+      const verdict = await this.judge.judge(answer, slot, request, {
+        root: candidate.parentRoot,
+        payloadStatus: "full",
+      });
+      if ("status" in answer && answer.status === "INVALID") context.memory.markInvalid(root, "execution");
+      if (verdict.kind !== "accept") return verdict;
+      payload = verdict.value;
+    }
+    const summary = { ...summarize(root, message, state), payload, arrival };
+    return accept(verified({ source, block, bytes, summary, state }));
+  }
+}
+
+function transition(state: BeaconState, { message, header }: BlockCandidate): SignatureBatch | Refusal {
+  try {
+    const batch = new SignatureBatch();
+    processBlock(state, message, batch, header);
+    return batch;
+  } catch (error) {
+    if (error instanceof InvalidTransition) return reject(error.rule, error.detail);
+    throw error;
+  }
+}
+
+function invalid({ context, root }: BlockCandidate, refusal: Refusal): Refusal {
+  context.memory.markInvalid(root, "consensus");
+  return refusal;
+}

@@ -1,0 +1,46 @@
+import { type Hex, toHex } from "@cresset/crypto";
+import { blockRootOf, type SlotClock, type Spec, type Value } from "@cresset/spec";
+import { RecentMap } from "../recent-map.ts";
+
+/** Each holds many epochs of honest traffic, and under a megabyte. */
+const CAPACITY = 4096;
+/** An engine can be wrong, and be replaced while we run. */
+const SLOTS_TO_TRUST_THE_ENGINE = 32;
+
+/** What verification remembers from one message to the next. None of it outlasts a restart. */
+export class VerificationMemory {
+  /** The first block with a valid signature, by slot and proposer. */
+  readonly proposals = new RecentMap<string, Hex>(CAPACITY);
+  /** Correctly signed envelopes, by block and builder. */
+  readonly envelopes = new RecentMap<string, true>(CAPACITY);
+  /** Milliseconds into its block's slot at which a correctly signed envelope was first seen. */
+  readonly payloadArrivals = new RecentMap<Hex, number>(CAPACITY);
+  private readonly faults = new RecentMap<Hex, { readonly fault: Fault; readonly slot: number }>(CAPACITY);
+
+  constructor(private readonly clock: SlotClock) {}
+
+  markInvalid(root: Hex, fault: Fault): void {
+    this.faults.set(root, { fault, slot: this.clock.currentSlot });
+  }
+
+  faultOf(root: Hex): Fault | undefined {
+    const entry = this.faults.get(root);
+    const hasLapsed = entry?.fault === "execution" && this.clock.currentSlot >= entry.slot + SLOTS_TO_TRUST_THE_ENGINE;
+    return hasLapsed ? undefined : entry?.fault;
+  }
+}
+
+export type Fault = "consensus" | "execution";
+
+export function proposalKey({ slot, proposerIndex }: { slot: bigint; proposerIndex: bigint }): string {
+  return `${slot}:${proposerIndex}`;
+}
+
+export function envelopeKey({ beaconBlockRoot, builderIndex }: Value<"ExecutionPayloadEnvelope">): string {
+  return `${toHex(beaconBlockRoot)}:${builderIndex}`;
+}
+
+export function isEquivocation(spec: Spec, memory: VerificationMemory, block: Value<"BeaconBlock">): boolean {
+  const first = memory.proposals.get(proposalKey(block));
+  return first !== undefined && first !== toHex(blockRootOf(spec, block));
+}
