@@ -115,6 +115,50 @@ describe("connections", () => {
     await awaitSubscriber(client);
   });
 
+  it("gossips with a peer that comes back while its old QUIC connection lingers, and after that has gone", async () => {
+    const heard = { server: 0, client: 0 };
+    const counting = (name) => ({ beacon_block: async () => accept(heard[name]++) });
+    const server = await startNode({ validators: counting("server") });
+    const options = { keyFile: keyFile(), staticPeers: [server.quic] };
+    const old = await startNode(options);
+    await awaitSubscriber(old);
+    const client = await startNode({ ...options, validators: counting("client") });
+    const exchange = async () => {
+      Object.assign(heard, { server: 0, client: 0 });
+      await until(async () => {
+        for (const { p2p } of [server, client])
+          await p2p.publish("beacon_block", { ...blockAt(87), signature: randomBytes(96) });
+        return heard.server > 5 && heard.client > 5;
+      });
+    };
+    await exchange();
+    // Without a goodbye, as when a process is killed.
+    await old.p2p.bridge.call("stop", undefined);
+    await exchange();
+  });
+
+  it("gossips when two nodes dial each other, over both transports", async () => {
+    const heard = new Set();
+    const noting = (name) => ({ beacon_block: async () => accept(heard.add(name)) });
+    const options = { keyFile: keyFile() };
+    const placeholder = await startNode(options);
+    await placeholder.p2p.close();
+    const first = await startNode({ staticPeers: [placeholder.tcp], validators: noting("first") });
+    const second = await startNode({
+      ...options,
+      port: portOf(placeholder.tcp),
+      quicPort: 0,
+      staticPeers: [first.tcp, first.quic].map(withoutId),
+      validators: noting("second"),
+    });
+    await until(async () => {
+      for (const { p2p } of [first, second])
+        await p2p.publish("beacon_block", { ...blockAt(87), signature: randomBytes(96) });
+      return heard.size === 2;
+    });
+    expect([first.p2p.peers().length, second.p2p.peers().length]).toEqual([1, 1]);
+  });
+
   it("leaves a peer of another network, and turns away one beyond the limit", async () => {
     const server = await startNode({ targetPeers: 1 });
     const stranger = await startNode({ staticPeers: [server.tcp], genesisValidatorsRoot: new Uint8Array(32) });

@@ -21,6 +21,7 @@ export class Answerer {
     const bucket = this.bucketOf(peer, protocol);
     const deadline = new StreamDeadline(this.deadlines);
     deadline.guard(stream);
+    deadline.expireWith(stream);
     try {
       const body = await deadline.race(requestBody(stream, protocol));
       if (body instanceof WireError) {

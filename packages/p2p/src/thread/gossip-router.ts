@@ -16,12 +16,15 @@ import { compressBlock, decompressBlock, maxCompressedLength } from "../wire/sna
 interface OutboundStream {
   readonly rawStream: Stream;
   push(rpc: Uint8Array): void;
+  close(): Promise<void>;
 }
 
 /** Members of the pinned library's class that its interface leaves out. */
 interface Router extends GossipSub {
   readonly streamsOutbound: Map<PeerId, OutboundStream>;
   createOutboundStream(peer: Libp2pPeerId, connection: Connection): Promise<void>;
+  onPeerDisconnected(peer: Libp2pPeerId): void;
+  handlePeerReadStreamError(): void;
   reportMessageValidationResult(id: string, source: PeerId, result: TopicValidatorResult): void;
 }
 
@@ -79,6 +82,8 @@ export class GossipRouter {
       },
     })(components) as Router;
     replaceFraming(this.router, maxMessageSize(settings));
+    // The library forgets a peer when any stream from it fails, even one of a connection that has been replaced.
+    this.router.handlePeerReadStreamError = () => {};
     this.router.addEventListener("gossipsub:message", ({ detail }) => void this.judge(detail));
   }
 
@@ -100,9 +105,16 @@ export class GossipRouter {
     return (await this.router.publish(topic, bytes)).recipients.length;
   }
 
-  /** The library keeps to a peer's first connection, and would fall silent when that one goes and another stays. */
+  /** The library keeps to a peer's first connection, even when the peer has restarted and come back on another. */
   moveTo(connection: Connection): void {
+    const peer = connection.remotePeer.toString();
+    void this.router.streamsOutbound.get(peer)?.close();
+    this.router.streamsOutbound.delete(peer);
     void this.router.createOutboundStream(connection.remotePeer, connection);
+  }
+
+  forget(peer: Libp2pPeerId): void {
+    this.router.onPeerDisconnected(peer);
   }
 
   private topic(id: string): WireTopic {

@@ -131,17 +131,19 @@ function trackConnections(
     const open = [...(connections.get(peer) ?? []), connection];
     connections.set(peer, open);
     if (open.length > MAX_CONNECTIONS_PER_PEER) open[0].abort(new Error("too many connections to one peer"));
-    if (open.length > 1) return;
+    if (open.length > 1) return gossip.moveTo(connection);
     main.notify("connected", { peer, address: location(connection.remoteAddr), direction: connection.direction });
   });
   node.addEventListener("connection:close", ({ detail: closed }) => {
     const peer = closed.remotePeer.toString();
-    const open = (connections.get(peer) ?? []).filter((connection) => connection.id !== closed.id);
+    const before = connections.get(peer) ?? [];
+    const open = before.filter((connection) => connection.id !== closed.id);
     if (open.length > 0) {
       connections.set(peer, open);
-      gossip.moveTo(open[open.length - 1]);
+      if (before.at(-1)?.id === closed.id) gossip.moveTo(open[open.length - 1]);
       return;
     }
+    gossip.forget(closed.remotePeer);
     if (connections.delete(peer)) main.notify("disconnected", peer);
     setTimeout(() => {
       if (connections.has(peer)) return;

@@ -23,6 +23,11 @@ export class StreamDeadline {
     else this.signal.addEventListener("abort", () => stream.abort(this.signal.reason));
   }
 
+  /** Ends all waiting at once if the stream is reset, so that a peer cannot pile up work on dead streams. */
+  expireWith(stream: Stream): void {
+    stream.addEventListener("close", ({ error }) => error && this.controller.abort(error), { once: true });
+  }
+
   /** Waits for `work`, but not past the deadline. */
   race<T>(work: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
