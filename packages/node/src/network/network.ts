@@ -1,0 +1,91 @@
+// Joins the chain to its peers.
+import type { Chain } from "@cresset/chain";
+import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
+import type { SignedBlock, SignedEnvelope } from "@cresset/spec";
+import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+import { conflictsWithFinality, statusOf } from "./chain-status.ts";
+import { respondersOf } from "./responders.ts";
+
+export type NetworkOptions = P2pOptions;
+
+export interface NetworkParts {
+  /** Its slot clock is the network's too. Close the network before the chain. */
+  readonly chain: Chain;
+  readonly options: NetworkOptions;
+  readonly logger: Logger;
+  readonly registry: Registry;
+  /** The network thread has died. The node has no peers from then on, and should stop. */
+  readonly onFailure: (error: Error) => void;
+}
+
+export interface PeerNetwork {
+  identity(): Identity;
+  peers(): PeerInfo[];
+  syncStatus(): SyncStatus;
+  /** Gossips it, and gives the number of peers that were sent it. Importing it is up to the caller. */
+  publishBlock(block: SignedBlock): Promise<number>;
+  publishEnvelope(envelope: SignedEnvelope): Promise<number>;
+  close(): Promise<void>;
+}
+
+/** Throws `P2pSetupError` or `FileError`, whose messages are for the operator, and then leaves nothing running. */
+export async function startNetwork({
+  chain,
+  options,
+  logger,
+  registry,
+  onFailure,
+}: NetworkParts): Promise<PeerNetwork> {
+  const slotClock = chain.clock;
+  const p2p: P2p = new P2p(options, {
+    slotClock,
+    genesisValidatorsRoot: chain.genesisValidatorsRoot,
+    handlers: {
+      status: () => statusOf(chain),
+      conflictsWithFinality: (status) => conflictsWithFinality(chain, status),
+      onPeerStatus: (peer, status) => sync.onPeerStatus(peer, status),
+      onPeerGone: (peer) => sync.onPeerGone(peer),
+    },
+    responders: respondersOf(chain),
+    validators: {
+      beacon_block: (block, origin) => chain.receiveBlock(block, "gossip", { origin }).checked,
+      execution_payload: (envelope, origin) => chain.receivePayload(envelope, "gossip", { origin }).checked,
+    },
+    logger,
+    registry,
+    onFailure,
+  });
+  const sync = new Sync({ chain: syncChainOf(chain), network: p2p, slotClock, logger, registry });
+  await p2p.start();
+  const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
+  sync.start();
+
+  return {
+    identity: () => p2p.identity(),
+    peers: () => p2p.peers(),
+    syncStatus: () => sync.status(),
+    publishBlock: (block) => p2p.publish("beacon_block", block),
+    publishEnvelope: (envelope) => p2p.publish("execution_payload", envelope),
+    async close() {
+      stopListening();
+      await Promise.all([sync.close(), p2p.close()]);
+    },
+  };
+}
+
+function syncChainOf(chain: Chain): SyncChain {
+  return {
+    get headSlot() {
+      return chain.head.slot;
+    },
+    get floorSlot() {
+      return Math.max(chain.spec.startSlot(chain.finalized.epoch), chain.anchor.stateSlot);
+    },
+    hasBlock: (root) => chain.forkChoice.get(root) !== undefined,
+    lacksPayload: (root) => chain.forkChoice.get(root)?.payload === "missing",
+    importBlock: (block) => chain.importBlock(block, "sync", { origin: SYNC_ORIGIN }),
+    importEnvelope: (envelope) => chain.importPayload(envelope, "sync", { origin: SYNC_ORIGIN }),
+  };
+}
