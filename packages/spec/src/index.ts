@@ -16,7 +16,7 @@ export * from "./signing.ts";
 export * from "./slot-clock.ts";
 export * from "./spec.ts";
 export * as ssz from "./ssz/building-blocks.ts";
-export type { SszTypes, TypeName, Value } from "./ssz/types.ts";
+export { type SszTypes, sszTypes, type TypeName, type Value } from "./ssz/types.ts";
 export * from "./text-file.ts";
 export * from "./uint64.ts";
 export * from "./verdict.ts";

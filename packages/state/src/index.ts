@@ -7,4 +7,4 @@ export { PUBKEY_WORDS, type Uint64Field, Validators } from "./columns/validators
 export { carryOver, decodeState, decodeStateOfFork, defaultState } from "./create-state.ts";
 export { StateDecodingError, StateRangeError } from "./errors.ts";
 export { Memo } from "./memo.ts";
-export type { MerkleProof } from "./merkle/merkle-node.ts";
+export { type MerkleProof, proveInMessage } from "./merkle/merkle-node.ts";

@@ -1,4 +1,4 @@
-import { aggregatePublicKeys, bytesEqual, G2_POINT_AT_INFINITY } from "@cresset/crypto";
+import { aggregatePublicKeys, bytesEqual, G2_POINT_AT_INFINITY, type SignatureSet } from "@cresset/crypto";
 import { computeSigningRoot, PROPOSER_WEIGHT, SYNC_REWARD_WEIGHT, type Value, WEIGHT_DENOMINATOR } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { blockRootAtSlot, domainOf, seedOf } from "../accessors.ts";
@@ -39,16 +39,10 @@ export function processSyncCommitteeUpdates(state: StateFrom<"altair">): void {
   state.nextSyncCommittee = computeNextSyncCommittee(state);
 }
 
-/** Adds the signature of `signers` to the batch. With no signers, only the point at infinity is valid. */
-export function addSyncSignature(
-  state: BeaconState,
-  signers: Uint32Array,
-  signingRoot: Uint8Array,
-  signature: Uint8Array,
-  signatures: SignatureBatch,
-): void {
-  if (signers.length === 0 && bytesEqual(signature, G2_POINT_AT_INFINITY)) return;
-  signatures.add("sync_aggregate_signature", validatorSignatureSet(state, signers, signingRoot, signature));
+/** `eth_fast_aggregate_verify`: with no signers, the point at infinity is valid. */
+export function addSyncSignature(signatures: SignatureBatch, set: SignatureSet): void {
+  const hasSigners = set.indices.length + set.publicKeys.length > 0;
+  if (hasSigners || !bytesEqual(set.signature, G2_POINT_AT_INFINITY)) signatures.add("sync_aggregate_signature", set);
 }
 
 /** What each position earns for signing, or loses for not signing, and what the proposer earns for each. */
@@ -72,13 +66,8 @@ export function processSyncAggregate(
   const signers = members.filter((_, position) => bits.get(position));
   const slot = Math.max(0, state.slot - 1);
   const domain = domainOf(state, "SYNC_COMMITTEE", state.spec.epochAt(slot));
-  addSyncSignature(
-    state,
-    signers,
-    computeSigningRoot(blockRootAtSlot(state, slot), domain),
-    syncCommitteeSignature,
-    signatures,
-  );
+  const signingRoot = computeSigningRoot(blockRootAtSlot(state, slot), domain);
+  addSyncSignature(signatures, validatorSignatureSet(state, signers, signingRoot, syncCommitteeSignature));
 
   const rewards = syncRewards(state);
   const proposer = proposerAt(state);

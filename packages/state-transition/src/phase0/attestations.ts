@@ -77,6 +77,8 @@ export function pendingAttesters(
 /** Source, target and head as participation flags, however late the vote was included. */
 function matchingFlags(state: BeaconState, data: Data, epoch: number): number {
   if (!bytesEqual(data.target.root, blockRootAtEpoch(state, epoch))) return 0b001;
+  // A head vote matters only once its epoch is the previous one, and until then its slot may have no root yet.
+  if (narrow(data.slot) >= state.slot) return 0b011;
   return bytesEqual(data.beaconBlockRoot, blockRootAtSlot(state, narrow(data.slot))) ? 0b111 : 0b011;
 }
 

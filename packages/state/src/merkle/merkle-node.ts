@@ -1,3 +1,4 @@
+import type { Type } from "@chainsafe/ssz";
 import { hashPair } from "@cresset/crypto";
 import { StateRangeError } from "../errors.ts";
 
@@ -48,4 +49,9 @@ export function prove(top: MerkleNode, generalizedIndex: bigint): MerkleProof {
     node = next;
   }
   return { leaf: node.root.slice(), branch };
+}
+
+/** A proof into a message, such as a block's body. A state has its own, which uses its caches. */
+export function proveInMessage<Message>(type: Type<Message>, message: Message, generalizedIndex: bigint): MerkleProof {
+  return prove(type.value_toTree(message), generalizedIndex);
 }
