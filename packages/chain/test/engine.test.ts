@@ -1,0 +1,88 @@
+import { describe, expect, it } from "vitest";
+import { build, buildChain, genesisOf } from "./support/block-builder.ts";
+import { ScriptedEngine, TestNode } from "./support/test-node.ts";
+
+describe.each(["fulu", "gloas"])("the chain and its engine under %s", (fork) => {
+  const genesis = genesisOf(fork);
+  const [first, second, third, fourth] = buildChain(genesis, 4);
+
+  async function importPayloadOf(node, { block, envelope }) {
+    const verdict = await node.chain.importBlock(block, "gossip");
+    return envelope ? node.chain.importPayload(envelope, "gossip") : verdict;
+  }
+
+  async function optimisticNode() {
+    const node = await TestNode.start(genesis, 4);
+    node.engine.fallback = "SYNCING";
+    await node.sync(first, second, third);
+    return node;
+  }
+
+  /** Under Gloas the block outlives its payload. */
+  const headWithoutSecondPayload =
+    fork === "gloas" ? { root: second.root, payloadStatus: "empty" } : { root: first.root, payloadStatus: "full" };
+
+  it("imports nothing while the engine is offline, and catches up alone when it is back", async () => {
+    const node = await TestNode.start(genesis, 2);
+    node.engine.status = "offline";
+    expect(await importPayloadOf(node, first)).toMatchObject({ kind: "ignore", rule: "engine_offline" });
+    await importPayloadOf(node, second);
+    await node.setSlot(3);
+    expect(node.chain.forkChoice.get(second.root)).toBeUndefined();
+    node.engine.status = "online";
+    await node.setSlot(4);
+    expect(node.chain.head).toMatchObject({ root: second.root, payloadStatus: "full", optimistic: false });
+    expect(node.errors).toEqual([]);
+  });
+
+  it("stops being optimistic when the engine has synced, with no new block", async () => {
+    const node = await optimisticNode();
+    expect([node.chain.head.optimistic, node.chain.history.isOptimistic(second.root)]).toEqual([true, true]);
+    node.engine.fallback = "VALID";
+    await node.setSlot(5);
+    expect([node.chain.head.optimistic, node.chain.history.isOptimistic(second.root)]).toEqual([false, false]);
+  });
+
+  it("gives up optimistic blocks when a new payload shows them invalid", async () => {
+    const node = await optimisticNode();
+    node.engine.invalid(fourth.hash, first.hash);
+    expect(await importPayloadOf(node, fourth)).toMatchObject({ kind: "ignore", rule: "payload_invalid" });
+    await node.chain.idle();
+    expect(node.chain.head).toMatchObject(headWithoutSecondPayload);
+    expect(node.engine.updates.at(-1).headBlockHash).toBe(first.hash);
+    const child = build(third, 4, { label: "again", onEmpty: true });
+    expect(await node.chain.importBlock(child.block, "sync")).toMatchObject({ rule: "block_parent_payload_invalid" });
+  });
+
+  it("does the same for an invalid head, and rejoins after a restart with another engine", async () => {
+    const node = await optimisticNode();
+    node.engine.invalid(third.hash, first.hash);
+    await node.setSlot(5);
+    expect(node.chain.head).toMatchObject(headWithoutSecondPayload);
+    node.engine = new ScriptedEngine();
+    await node.restart();
+    await node.chain.idle();
+    expect(node.chain.head).toMatchObject({ root: third.root, optimistic: false });
+  });
+
+  it("asks again about a payload that was called invalid an epoch ago", async () => {
+    const node = await TestNode.start(genesis, 1);
+    node.engine.invalid(first.hash);
+    expect((await importPayloadOf(node, first)).rule).toBe("payload_invalid");
+    node.engine.answers.clear();
+    await node.setSlot(33);
+    await node.sync(first);
+    expect(node.chain.head).toMatchObject({ root: first.root, payloadStatus: "full" });
+  });
+
+  it("sends the head's payload to an engine that has lost it", async () => {
+    const node = await TestNode.start(genesis, 2);
+    await node.sync(first, second);
+    const engine = new ScriptedEngine();
+    engine.answer = () => ({ status: engine.payloads.includes(second.hash) ? "VALID" : "SYNCING" });
+    node.engine = engine;
+    await node.crash();
+    await node.chain.idle();
+    expect([engine.payloads, node.chain.head.optimistic]).toEqual([[second.hash], false]);
+  });
+});
