@@ -105,7 +105,7 @@ describe("connections", () => {
   it("redials a static peer that restarts with its stored key", async () => {
     const options = { keyFile: keyFile(), disableQuic: true };
     const first = await startNode(options);
-    const client = await startNode({ staticPeers: [first.tcp] });
+    const client = await startNode({ staticPeers: [first.tcp.replace("ip4/127.0.0.1", "dns4/localhost")] });
     await until(() => client.statuses.has(first.id));
     await first.p2p.close();
     await until(() => client.logged("Cannot reach a static peer"));
