@@ -6,5 +6,12 @@ export type { History, StoredMessage } from "./history/history.ts";
 export type { FoundState, StateHistory } from "./history/state-history.ts";
 export type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
 export { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
+export * from "./pools/index.ts";
+export * from "./production/index.ts";
 export { StateUnavailable } from "./states/replay.ts";
-export { type BlobClaim, type DataAvailability, isWithinRetention } from "./verification/availability.ts";
+export {
+  availabilityWithoutSidecars,
+  type BlobClaim,
+  type DataAvailability,
+  isWithinRetention,
+} from "./verification/availability.ts";

@@ -1,0 +1,127 @@
+import { type SignatureVerifier, toHex } from "@cresset/crypto";
+import { narrow, type Value, type Verdict } from "@cresset/spec";
+import { Counter, type Registry } from "prom-client";
+import type { Chain } from "../chain.ts";
+import { ignoreForLackOfState } from "../verification/rule-list.ts";
+import type { Verified } from "../verification/verified.ts";
+import { AttestationPool } from "./attestation-pool.ts";
+import {
+  type AggregateVote,
+  AttestationVerifier,
+  type SingleVote,
+  type UnaggregatedAttestation,
+} from "./attestation-verifier.ts";
+import { PayloadVotePool } from "./payload-vote-pool.ts";
+import { PayloadVoteVerifier, type SeatedPayloadVote } from "./payload-vote-verifier.ts";
+import { SyncPool } from "./sync-pool.ts";
+import { SyncVerifier, type SyncVote } from "./sync-verifier.ts";
+import { oldestCurrentSlot } from "./timing.ts";
+
+export interface PoolsOptions {
+  readonly chain: Chain;
+  /** The chain's own. */
+  readonly verifier: SignatureVerifier;
+  readonly registry: Registry;
+}
+
+type MessageKind = "attestation" | "aggregate" | "sync_message" | "contribution" | "payload_vote";
+
+/**
+ * The way in for validators' votes: each is verified by its gossip rules, and if accepted goes to fork choice and to
+ * its pool. A message that is told to wait is not kept. A `subnet` is given for what came by gossip.
+ */
+export class Pools {
+  readonly attestations: AttestationPool;
+  readonly sync: SyncPool;
+  readonly payloadVotes: PayloadVotePool;
+  private readonly chain: Chain;
+  private readonly attestationVerifier: AttestationVerifier;
+  private readonly syncVerifier: SyncVerifier;
+  private readonly payloadVoteVerifier: PayloadVoteVerifier;
+  private readonly verdicts: Counter<"message" | "verdict" | "rule">;
+  private prunedSlot: number | undefined;
+
+  constructor({ chain, verifier, registry }: PoolsOptions) {
+    this.chain = chain;
+    this.attestations = new AttestationPool(chain.spec);
+    this.sync = new SyncPool(chain.spec);
+    this.payloadVotes = new PayloadVotePool(chain.spec);
+    this.attestationVerifier = new AttestationVerifier(chain, verifier);
+    this.syncVerifier = new SyncVerifier(chain, verifier);
+    this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier);
+    this.verdicts = new Counter({
+      name: "cresset_vote_verdicts_total",
+      help: "Validators' messages by verdict, and by the rule that refused them",
+      labelNames: ["message", "verdict", "rule"],
+      registers: [registry],
+    });
+  }
+
+  submitAttestation(attestation: UnaggregatedAttestation, subnet?: number): Promise<Verdict<SingleVote>> {
+    return this.submit("attestation", this.attestationVerifier.single(attestation, subnet), (vote) => {
+      this.attestations.signaturesOf(vote)?.addSingle(vote.seat, vote.signature);
+      this.chain.votes.addAttestation(vote.data, [vote.committee[vote.seat]]);
+    });
+  }
+
+  submitAggregate(signed: Value<"SignedAggregateAndProof">): Promise<Verdict<AggregateVote>> {
+    return this.submit("aggregate", this.attestationVerifier.aggregate(signed), (vote) => {
+      this.attestations.signaturesOf(vote)?.addAggregate(vote.bits, vote.signature);
+      this.chain.votes.addAttestation(vote.data, vote.voters);
+    });
+  }
+
+  submitSyncMessage(message: Value<"SyncCommitteeMessage">, subnet?: number): Promise<Verdict<SyncVote>> {
+    return this.submit("sync_message", this.syncVerifier.message(message, subnet), ({ places }) => {
+      for (const { subcommittee, seats } of places) {
+        const signatures = this.sync.signaturesOf(narrow(message.slot), toHex(message.beaconBlockRoot), subcommittee);
+        for (const seat of seats) signatures.addSingle(seat, message.signature);
+      }
+    });
+  }
+
+  submitContribution(
+    signed: Value<"SignedContributionAndProof">,
+  ): Promise<Verdict<Value<"SyncCommitteeContribution">>> {
+    return this.submit("contribution", this.syncVerifier.contribution(signed), (contribution) => {
+      const { slot, beaconBlockRoot, subcommitteeIndex, aggregationBits, signature } = contribution;
+      const signatures = this.sync.signaturesOf(narrow(slot), toHex(beaconBlockRoot), narrow(subcommitteeIndex));
+      signatures.addAggregate(aggregationBits, signature);
+    });
+  }
+
+  submitPayloadVote(message: Value<"PayloadAttestationMessage">): Promise<Verdict<SeatedPayloadVote>> {
+    return this.submit("payload_vote", this.payloadVoteVerifier.message(message), ({ seats }) => {
+      const signatures = this.payloadVotes.signaturesOf(message.data);
+      for (const seat of seats) signatures.addSingle(seat, message.signature);
+      this.chain.votes.addPayloadVote(message.data, seats);
+    });
+  }
+
+  private async submit<Message>(
+    message: MessageKind,
+    verification: Promise<Verdict<Verified<Message>>>,
+    apply: (value: Verified<Message>) => void,
+  ): Promise<Verdict<Message>> {
+    const verdict = await verification.catch(ignoreForLackOfState);
+    this.verdicts.inc({ message, verdict: verdict.kind, rule: "rule" in verdict ? verdict.rule : "" });
+    if (verdict.kind === "accept") {
+      this.prune();
+      apply(verdict.value);
+    }
+    return verdict;
+  }
+
+  /** Only an accepted message makes anything grow, so this needs no timer. */
+  private prune(): void {
+    const slot = oldestCurrentSlot(this.chain.clock);
+    if (slot === this.prunedSlot) return;
+    this.prunedSlot = slot;
+    this.attestations.prune(slot);
+    this.attestationVerifier.prune(slot);
+    // A slot's sync messages and payload votes go into the block of the next.
+    for (const part of [this.sync, this.payloadVotes, this.syncVerifier, this.payloadVoteVerifier]) {
+      part.dropBefore(slot - 1);
+    }
+  }
+}

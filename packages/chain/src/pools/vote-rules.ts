@@ -1,0 +1,93 @@
+// The rules that single attestations and aggregates share.
+import { type Hex, toHex } from "@cresset/crypto";
+import { ancestorAt, type BlockNode, blockValidity } from "@cresset/fork-choice";
+import {
+  accept,
+  ignore,
+  isForkFrom,
+  narrow,
+  type Refusal,
+  reject,
+  type Spec,
+  type Value,
+  type Verdict,
+  type Wait,
+  waitFor,
+} from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
+import { shufflingAt, shufflingDecisionSlot } from "@cresset/state-transition";
+import type { Chain } from "../chain.ts";
+import { isFutureSlot, isVoteTooOld } from "./timing.ts";
+
+type Data = Value<"AttestationData">;
+
+export interface VotingCommittee {
+  /** A state with the committee's shuffling, for its members' keys. */
+  readonly state: BeaconState;
+  readonly committee: Uint32Array;
+  readonly committeesPerSlot: number;
+}
+
+export function dataRootOf(spec: Spec, data: Data): Hex {
+  return toHex(spec.types.phase0.AttestationData.hashTreeRoot(data));
+}
+
+/** From Electra on the committee is named outside the data, and Gloas gives the data's index a new meaning. */
+export function checkFormat(spec: Spec, data: Data, namesCommitteeOutside: boolean): Refusal | undefined {
+  const fork = spec.forkAtSlot(data.slot);
+  if (namesCommitteeOutside !== isForkFrom(fork, "electra")) {
+    return reject("vote_format", `slot ${data.slot} takes the format of ${fork}`);
+  }
+  const highest = isForkFrom(fork, "gloas") ? 1n : 0n;
+  return namesCommitteeOutside && data.index > highest ? reject("vote_data_index", `index ${data.index}`) : undefined;
+}
+
+function checkPayloadStatus(block: BlockNode, data: Data): Refusal | Wait | undefined {
+  if (data.index === 0n) return undefined;
+  if (block.slot === narrow(data.slot)) return reject("vote_payload_index", "a vote in its block's slot has index 0");
+  if (block.payload === "missing") return waitFor({ kind: "payload", root: block.root });
+  if (block.payload === "optimistic") return ignore("vote_payload_optimistic");
+  return block.payload === "invalid" ? reject("vote_payload_invalid") : undefined;
+}
+
+function checkBlock({ spec, finalized }: Chain, block: BlockNode, data: Data): Refusal | Wait | undefined {
+  const slot = narrow(data.slot);
+  if (block.slot > slot) return ignore("vote_before_block", `the block is of slot ${block.slot}`);
+  if (blockValidity(block) === "invalid") return ignore("vote_block_invalid");
+  const target = spec.epochAt(block.slot) === spec.epochAt(slot) ? block.targetRoot : block.root;
+  if (toHex(data.target.root) !== target) return reject("vote_target_root", `the block's target is ${target}`);
+  if (ancestorAt(block, spec.startSlot(finalized.epoch)).root !== finalized.root) {
+    return ignore("vote_conflicts_with_finality");
+  }
+  return isForkFrom(spec.forkAtSlot(slot), "gloas") ? checkPayloadStatus(block, data) : undefined;
+}
+
+/** The head's state wherever its shuffling applies, so that an honest vote for an old target costs no replay. */
+function shufflingState(chain: Chain, block: BlockNode, epoch: number): BeaconState | Promise<BeaconState> {
+  const { head, spec } = chain;
+  const decisionSlot = shufflingDecisionSlot(spec.preset, epoch);
+  const sharesShuffling = ancestorAt(head.node, decisionSlot) === ancestorAt(block, decisionSlot);
+  if (sharesShuffling && Math.abs(head.state.epoch - epoch) <= 1) return head.state;
+  return chain.checkpointState({ epoch, root: ancestorAt(block, spec.startSlot(epoch)).root }, "small");
+}
+
+/** Every rule that needs no state comes first, so that a vote which breaks one cannot make us build any. */
+export async function findCommittee(chain: Chain, data: Data, index: number): Promise<Verdict<VotingCommittee>> {
+  const { spec, clock } = chain;
+  const slot = narrow(data.slot);
+  const epoch = spec.epochAt(slot);
+  if (isFutureSlot(clock, slot)) return ignore("vote_future_slot", `slot ${data.slot}`);
+  if (isVoteTooOld(clock, slot)) return ignore("vote_too_old", `slot ${data.slot}`);
+  if (narrow(data.target.epoch) !== epoch) return reject("vote_target_epoch", `slot ${slot} is in epoch ${epoch}`);
+  const root = toHex(data.beaconBlockRoot);
+  const block = chain.forkChoice.get(root);
+  if (block === undefined) return waitFor({ kind: "block", root });
+  const refusal = checkBlock(chain, block, data);
+  if (refusal !== undefined) return refusal;
+
+  const state = await shufflingState(chain, block, epoch);
+  const shuffling = shufflingAt(state, epoch);
+  const { committeesPerSlot } = shuffling;
+  if (index >= committeesPerSlot) return reject("vote_committee_index", `the slot has ${committeesPerSlot} committees`);
+  return accept({ state, committee: shuffling.committee(slot, index), committeesPerSlot });
+}
