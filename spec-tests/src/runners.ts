@@ -2,6 +2,7 @@ import { isForkName } from "@cresset/spec";
 import { finality, fork, random, sanity, transition } from "./runners/blocks.ts";
 import { bls } from "./runners/bls.ts";
 import { epochProcessing } from "./runners/epoch-processing.ts";
+import { forkChoice, sync } from "./runners/fork-choice.ts";
 import { genesis } from "./runners/genesis.ts";
 import { operations } from "./runners/operations.ts";
 import { rewards } from "./runners/rewards.ts";
@@ -23,6 +24,7 @@ const RUNNERS: Readonly<Record<string, Runner>> = {
   fast_confirmation: skippedBecause("fast_confirmation: the rule is not built yet"),
   finality,
   fork,
+  fork_choice: forkChoice,
   genesis,
   light_client: lightClient,
   merkle_proof: merkleProof,
@@ -33,6 +35,7 @@ const RUNNERS: Readonly<Record<string, Runner>> = {
   sanity,
   shuffling,
   ssz_static: sszStatic,
+  sync,
   transition,
 };
 
