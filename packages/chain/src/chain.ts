@@ -24,6 +24,7 @@ import type { Imported, ImportOptions, Reception } from "./import/import-job.ts"
 import { PayloadJob } from "./import/payload-job.ts";
 import type { ChainOptions } from "./options.ts";
 import type { Effort } from "./states/states.ts";
+import { checkForkOfBlock } from "./verification/block-candidate.ts";
 import { isEquivocation } from "./verification/memory.ts";
 import type { VoteIntake } from "./vote-intake.ts";
 
@@ -115,6 +116,8 @@ export class Chain {
   }
 
   receiveBlock(block: SignedBlock, source: Source, options: ImportOptions = {}): Reception {
+    const mismatch = checkForkOfBlock(this.spec, block);
+    if (mismatch !== undefined) return this.parts.importer.refuse("block", source, mismatch);
     const bytes = options.bytes ?? encodeSignedBlock(this.spec, block);
     return this.parts.importer.receive(new BlockJob(this.parts.blockPath, block, source, bytes), options);
   }

@@ -26,6 +26,7 @@ export function runSlotRoutine({ context, writer, importer, keeper, driver, back
   const { spec, clock, events, states } = context;
   const notifyEngine = (): void => driver && background.start("Could not update the execution client", driver.notify());
 
+  const preparationTime = Math.floor(spec.config.SLOT_DURATION_MS * PREPARATION_SHARE_OF_SLOT);
   const beginSlot = (): void => {
     background.start("Could not update the head", writer.update().then(notifyEngine));
     importer.release();
@@ -38,10 +39,12 @@ export function runSlotRoutine({ context, writer, importer, keeper, driver, back
 
   const cancels = [
     clock.everySlot(beginSlot),
-    clock.everySlot(prepareNextSlot, Math.floor(spec.config.SLOT_DURATION_MS * PREPARATION_SHARE_OF_SLOT)),
+    clock.everySlot(prepareNextSlot, preparationTime),
     events.on("head", ({ head }) => {
       notifyEngine();
       background.start("Could not store a state", keeper.follow(head));
+      const isLate = head.slot === clock.currentSlot && clock.elapsedIn(head.slot) >= preparationTime;
+      if (isLate) prepareNextSlot(head.slot);
     }),
   ];
   notifyEngine();

@@ -145,6 +145,16 @@ describe.each(["fulu", "gloas"])("importing blocks under %s", (fork) => {
     expect((await asleep.chain.importBlock(late.block, "sync")).kind).toBe("accept");
   });
 
+  it("has the next slot's state ready, even after a late block", async () => {
+    const node = await TestNode.start(genesis, 1);
+    await node.setSlot(1, 5000);
+    await node.sync(first);
+    await node.setSlot(2);
+    const misses = await node.metric("cresset_state_cache_misses_total");
+    await node.sync(second);
+    expect(await node.metric("cresset_state_cache_misses_total")).toBe(misses);
+  });
+
   it("advances no state across months, even for a signed block from sync", async () => {
     const node = await TestNode.start(genesis, 1_000_000);
     const verdict = await node.chain.importBlock(altered(first, { slot: 1_000_000n }), "sync");
@@ -212,6 +222,12 @@ describe("importing Gloas payloads", () => {
     await node.sync({ block });
     expect(await node.chain.importPayload(envelope, "gossip")).toMatchObject({ rule: "data_unavailable" });
     expect([node.chain.head.payloadStatus, await node.chain.isDataAvailable(root)]).toEqual(["empty", false]);
+  });
+
+  it("rejects a block in the form of another fork than its slot's", async () => {
+    const node = await TestNode.start(genesis, 1);
+    const { block } = build(genesisOf("fulu"));
+    expect(await node.chain.importBlock(block, "api")).toMatchObject({ kind: "reject", rule: "block_wrong_fork" });
   });
 
   it("follows the change from Fulu, and tells the engine each head", async () => {

@@ -1,9 +1,10 @@
 // The one way in for blocks and payloads, whatever their source: is it known, do the source's rules pass, is it valid,
 // write it. Messages are verified side by side, except that one waits for another under way that it depends on.
-import { accept, type Dependency, describeError, ignore, type Verdict, type Wait } from "@cresset/spec";
+import { accept, type Dependency, describeError, ignore, type Refusal, type Verdict } from "@cresset/spec";
 import type { BackgroundWork } from "../background-work.ts";
 import type { ChainContext } from "../context.ts";
 import type { Source } from "../events.ts";
+import type { MessageKind } from "../metrics.ts";
 import { ENGINE_OFFLINE } from "../verification/payload-judge.ts";
 import { ignoreForLackOfState } from "../verification/rule-list.ts";
 import type { Imported, ImportJob, ImportOptions, Reception } from "./import-job.ts";
@@ -36,6 +37,11 @@ export class Importer {
     return this.start(job, { origin, keepWaiting, rulesOf: job.source, lastSlot });
   }
 
+  refuse(kind: MessageKind, source: Source, refusal: Refusal): Reception {
+    this.context.metrics.countImport(kind, source, refusal, 0);
+    return { checked: Promise.resolve(refusal), imported: Promise.resolve(refusal) };
+  }
+
   /** Retries the waiting messages that can be judged now. */
   release(): void {
     for (const room of Object.values(this.rooms)) {
@@ -44,11 +50,8 @@ export class Importer {
   }
 
   private start(job: ImportJob, attempt: Attempt): Reception {
-    if (this.context.closing.aborted || this.count >= MAX_UNDER_WAY[job.source]) {
-      const refusal = ignore(this.context.closing.aborted ? "node_stopping" : "import_queue_full");
-      this.context.metrics.countImport(job.kind, job.source, refusal, 0);
-      return { checked: Promise.resolve(refusal), imported: Promise.resolve(refusal) };
-    }
+    if (this.context.closing.aborted) return this.refuse(job.kind, job.source, ignore("node_stopping"));
+    if (this.count >= MAX_UNDER_WAY[job.source]) return this.refuse(job.kind, job.source, ignore("import_queue_full"));
     let pass = (): void => undefined;
     const passed = new Promise<Verdict<undefined>>((resolve) => {
       pass = () => resolve(accept(undefined));
@@ -112,7 +115,7 @@ export class Importer {
   private async keepIfWaiting(job: ImportJob, attempt: Attempt, verdict: Verdict<Imported>): Promise<void> {
     const { currentSlot } = this.context.clock;
     const isForEngine = verdict.kind === "ignore" && verdict.rule === ENGINE_OFFLINE;
-    const nextSlot: Wait["until"] | undefined = isForEngine ? { kind: "slot", slot: currentSlot + 1 } : undefined;
+    const nextSlot: Dependency | undefined = isForEngine ? { kind: "slot", slot: currentSlot + 1 } : undefined;
     const until = verdict.kind === "wait" ? verdict.until : nextSlot;
     if (until === undefined || currentSlot > attempt.lastSlot) return;
     const key = await job.waitingKey();

@@ -1,6 +1,16 @@
 import { bytesEqual, fromHex, type Hex, type SignatureSet, toHex } from "@cresset/crypto";
 import type { BlockNode } from "@cresset/fork-choice";
-import { computeSigningRoot, domainAt, headerOf, narrow, type SignedBlock, type Value } from "@cresset/spec";
+import {
+  computeSigningRoot,
+  domainAt,
+  headerOf,
+  narrow,
+  type Refusal,
+  reject,
+  type SignedBlock,
+  type Spec,
+  type Value,
+} from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { validatorSignatureSet } from "@cresset/state-transition";
 import type { ChainContext } from "../context.ts";
@@ -16,6 +26,14 @@ export interface VerificationContext extends ChainContext {
 
 export function effortFor(source: Source): Effort {
   return source === "gossip" ? "small" : "large";
+}
+
+/** A block decoded by its topic or a header may be of another fork than its slot, and then it has no true root. */
+export function checkForkOfBlock(spec: Spec, { message }: SignedBlock): Refusal | undefined {
+  const fork = spec.forkAtSlot(message.slot);
+  const fields = Object.keys(spec.types[fork].BeaconBlockBody.fields);
+  const fits = fields.length === Object.keys(message.body).length && fields.every((field) => field in message.body);
+  return fits ? undefined : reject("block_wrong_fork", `slot ${message.slot} needs a block of ${fork}`);
 }
 
 /** A block under examination, with what the rules have worked out about it. */
