@@ -1,4 +1,4 @@
-export { type Anchor, AnchorError, type AnchorRecord } from "./anchor.ts";
+export { type Anchor, AnchorError, type AnchorRecord, readAnchorRecord } from "./anchor.ts";
 export { checkpointOf, voteOf } from "./block-summary.ts";
 export { Chain, type ForkChoiceView } from "./chain.ts";
 export type { ChainEventMap, ChainHead, Source } from "./events.ts";
