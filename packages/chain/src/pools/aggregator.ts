@@ -11,8 +11,8 @@ interface Aggregate {
   readonly count: number;
 }
 
-/** What a seat's signature is worth. Seats that are left out are worth nothing. */
-export type SeatValues = ReadonlyMap<number, number>;
+/** What each seat's signature is worth. */
+export type SeatValues = Uint32Array;
 
 /** Signatures that can be summed, since no seat is in two of them. */
 export interface Selection {
@@ -44,20 +44,13 @@ export class Aggregator {
     for (const seat of this.singles.keys()) if (this.aggregates[0].bits.get(seat)) this.singles.delete(seat);
   }
 
-  /** The seats that we hold a signature of, alone or in an aggregate. */
-  signedSeats(): number[] {
-    const bits = BitArray.fromBitLen(this.seats);
-    for (const aggregate of this.aggregates) bits.mergeOrWith(aggregate.bits);
-    for (const seat of this.singles.keys()) bits.set(seat, true);
-    return bits.getTrueBitIndexes();
-  }
-
   /** Greedily, the most valuable aggregate, then whatever fits beside it and adds value. */
   select(values: SeatValues): Selection {
     const bits = BitArray.fromBitLen(this.seats);
     const signatures: Uint8Array[] = [];
     let total = 0;
-    const ranked = this.aggregates.map((aggregate) => ({ aggregate, value: worthOf(aggregate.bits, values) }));
+    const wanted = wantedSeats(values);
+    const ranked = this.aggregates.map((aggregate) => ({ aggregate, value: worthOf(aggregate.bits, wanted, values) }));
     for (const { aggregate, value } of ranked.sort((left, right) => right.value - left.value)) {
       if (value === 0 || overlaps(bits, aggregate.bits)) continue;
       bits.mergeOrWith(aggregate.bits);
@@ -65,7 +58,7 @@ export class Aggregator {
       total += value;
     }
     for (const [seat, signature] of this.singles) {
-      const value = values.get(seat) ?? 0;
+      const value = values[seat];
       if (value === 0 || bits.get(seat)) continue;
       bits.set(seat, true);
       signatures.push(signature);
@@ -77,9 +70,7 @@ export class Aggregator {
   /** An aggregate of as many seats as we can join. The sum is kept, in the place of its parts. */
   best(): Aggregate {
     if (this.singles.size === 0 && this.aggregates.length === 1) return this.aggregates[0];
-    const { bits, signatures, value } = this.select(
-      new Map(Array.from({ length: this.seats }, (_, seat) => [seat, 1])),
-    );
+    const { bits, signatures, value } = this.select(new Uint32Array(this.seats).fill(1));
     const signature = aggregateSignatures(signatures);
     this.addAggregate(bits, signature);
     return { bits, signature, count: value };
@@ -91,8 +82,15 @@ export class Aggregator {
   }
 }
 
-function worthOf(bits: BitArray, values: SeatValues): number {
+/** Of an older slot, the chain holds nearly every vote already. */
+function wantedSeats(values: SeatValues): number[] {
+  const seats: number[] = [];
+  for (let seat = 0; seat < values.length; seat++) if (values[seat] > 0) seats.push(seat);
+  return seats;
+}
+
+function worthOf({ uint8Array: bytes }: BitArray, seats: readonly number[], values: SeatValues): number {
   let total = 0;
-  for (const [seat, value] of values) if (bits.get(seat)) total += value;
+  for (const seat of seats) total += values[seat] * ((bytes[seat >> 3] >> (seat & 7)) & 1);
   return total;
 }

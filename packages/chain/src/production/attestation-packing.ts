@@ -11,7 +11,7 @@ import {
   shufflingAt,
   weightOfFlags,
 } from "@cresset/state-transition";
-import type { Selection } from "../pools/aggregator.ts";
+import type { SeatValues, Selection } from "../pools/aggregator.ts";
 import { attestationOf, type PooledVote } from "../pools/attestation-pool.ts";
 
 type Data = Value<"AttestationData">;
@@ -27,7 +27,7 @@ const WEIGHTS_BY_FLAGS = Array.from({ length: 8 }, (_, flags) => weightOfFlags(f
 /** One committee's vote, with what each of its seats would still earn. */
 interface Part {
   readonly vote: PooledVote;
-  readonly values: Map<number, number>;
+  readonly values: SeatValues;
   selection: Selection;
 }
 
@@ -84,11 +84,11 @@ function partOf(state: BeaconState, vote: PooledVote): Part {
   const held = heldFlags(state, vote);
   const { effectiveBalance } = state.validators;
   const { EFFECTIVE_BALANCE_INCREMENT } = state.spec.preset;
-  const values = new Map<number, number>();
-  for (const seat of vote.signatures.signedSeats()) {
+  const values = new Uint32Array(committee.length);
+  for (let seat = 0; seat < committee.length; seat++) {
     const weight = WEIGHTS_BY_FLAGS[flags & ~held(seat)];
     if (weight === 0) continue;
-    values.set(seat, weight * effectiveIncrements(effectiveBalance, committee[seat], EFFECTIVE_BALANCE_INCREMENT));
+    values[seat] = weight * effectiveIncrements(effectiveBalance, committee[seat], EFFECTIVE_BALANCE_INCREMENT);
   }
   return { vote, values, selection: vote.signatures.select(values) };
 }
@@ -104,7 +104,7 @@ function take(state: BeaconState, parts: readonly Part[]): PackedAttestation {
   const attestation = attestationOf(state.spec, state.forkName, used[0].vote.data, selections);
   const weight = weightOf(used);
   for (const part of used) {
-    for (const seat of part.selection.bits.getTrueBitIndexes()) part.values.delete(seat);
+    for (const seat of part.selection.bits.getTrueBitIndexes()) part.values[seat] = 0;
     part.selection = part.vote.signatures.select(part.values);
   }
   return { attestation, weight };
