@@ -35,6 +35,8 @@ describe.each(["fulu", "gloas"])("a chain under %s", (fork) => {
     expect(await collect(history.envelopesByRange(0, 100))).toEqual(rootsOf(payloads));
     expect(node.engine.updates.at(-1).finalizedBlockHash).toBe(main[fork === "gloas" ? 22 : 23].hash);
     expect(await chain.importBlock(orphan.block, "sync")).toMatchObject({ rule: "block_finalized_slot" });
+    const tooDeep = build(main[10], 41).block;
+    expect(await chain.importBlock(tooDeep, "sync")).toMatchObject({ rule: "block_parent_before_finality" });
     expect((await chain.importBlock(main[2].block, "sync")).value.alreadyKnown).toBe(true);
     expect(await node.metric("beacon_finalized_epoch")).toBe(3);
     expect(await node.metric("beacon_current_active_validators")).toBe(32);

@@ -3,7 +3,7 @@
 import { bytesEqual, toHex } from "@cresset/crypto";
 import { requestOfBlock } from "@cresset/execution";
 import { extendsPayloadOf, validityOf, ZERO_HASH } from "@cresset/fork-choice";
-import { blobCommitmentsOf, narrow, waitFor } from "@cresset/spec";
+import { blobCommitmentsOf, narrow, slotOfEncodedBlock, waitFor } from "@cresset/spec";
 import { proposerAt } from "@cresset/state-transition";
 import type { Source } from "../events.ts";
 import type { BlockCandidate } from "./block-candidate.ts";
@@ -56,6 +56,12 @@ export const BLOCK_RULES = {
   block_parent_invalid: ({ context, parentRoot }) => {
     const fault = context.forkChoice.get(parentRoot) ? undefined : context.memory.faultOf(parentRoot);
     return fault && { kind: fault === "consensus" ? "reject" : "ignore" };
+  },
+
+  /** Such a parent has left fork choice, and waiting for it would be in vain. */
+  block_parent_before_finality: async ({ context: { forkChoice, store }, parentRoot }) => {
+    const stored = forkChoice.get(parentRoot) ? undefined : await store.block(parentRoot);
+    return rejectUnless(stored === undefined || slotOfEncodedBlock(stored) >= forkChoice.blocks[0].slot);
   },
 
   block_parent_unknown: ({ context, parentRoot }) =>
@@ -131,6 +137,7 @@ const PUBLISHING_RULES = [
   "block_known_invalid",
   "block_operation_limits",
   "block_parent_invalid",
+  "block_parent_before_finality",
   "block_parent_unknown",
   "block_parent_payload_invalid",
   "block_proposer_unknown",
@@ -154,6 +161,7 @@ export const BLOCK_RULES_BY_SOURCE: Readonly<Record<Source, readonly BlockRuleNa
     "block_known_invalid",
     "block_operation_limits",
     "block_parent_invalid",
+    "block_parent_before_finality",
     "block_parent_unknown",
     "block_parent_payload_invalid",
     "block_parent_payload_unknown",

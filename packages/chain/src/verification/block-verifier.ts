@@ -30,13 +30,14 @@ export class BlockVerifier {
     if ("kind" in batch) return invalid(candidate, batch);
     const { sets, rules } = batch;
 
-    // Both run elsewhere, while this thread hashes the state.
+    // Both run elsewhere, while this thread hashes the state and weighs its votes.
     const request = requestOfBlock(message);
     const outstanding = Promise.all([
       context.verifier.verify(candidate.isKnownSignedIn(state) ? sets : [...sets, candidate.signatureSet(state)]),
       request && this.judge.ask(slot, request),
     ]);
     const stateRoot = state.root();
+    const summary = summarize(root, message, state);
     const [signatures, answer] = await outstanding;
 
     // The root does not cover the proposer's signature, so a bad one says nothing of the block with this root.
@@ -57,8 +58,7 @@ export class BlockVerifier {
       if (verdict.kind !== "accept") return verdict;
       payload = verdict.value;
     }
-    const summary = { ...summarize(root, message, state), payload, arrival };
-    return accept(verified({ source, block, bytes, summary, state }));
+    return accept(verified({ source, block, bytes, state, summary: { ...summary, payload, arrival } }));
   }
 }
 
