@@ -2,7 +2,7 @@ import type { ValidatorStatus } from "@cresset/api";
 import { FAR_FUTURE_EPOCH } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 
-export function validatorStatus({ validators, balances }: BeaconState, epoch: number, index: number): ValidatorStatus {
+export function validatorStatus({ validators }: BeaconState, epoch: number, index: number): ValidatorStatus {
   if (epoch < validators.activationEpoch.get(index)) {
     const isQueued = validators.activationEligibilityEpoch.get(index) !== FAR_FUTURE_EPOCH;
     return isQueued ? "pending_queued" : "pending_initialized";
@@ -13,5 +13,6 @@ export function validatorStatus({ validators, balances }: BeaconState, epoch: nu
   if (epoch < validators.withdrawableEpoch.get(index)) {
     return validators.isSlashed(index) ? "exited_slashed" : "exited_unslashed";
   }
-  return balances.get(index) === 0 ? "withdrawal_done" : "withdrawal_possible";
+  // As other clients have it: sync rewards can still leave dust in the balance after the withdrawal.
+  return validators.effectiveBalance.get(index) === 0 ? "withdrawal_done" : "withdrawal_possible";
 }

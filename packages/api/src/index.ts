@@ -14,4 +14,5 @@ export type { NodeIdentity, Peer, SyncStatus } from "./routes/node.ts";
 export type { StatusFilter, ValidatorEntry, ValidatorStatus } from "./routes/states.ts";
 export type { Vote } from "./routes/votes.ts";
 export type { Standing } from "./wire/metadata.ts";
+export type { Answer } from "./wire/responses.ts";
 export type { ByteSource } from "./wire/ssz-to-json.ts";

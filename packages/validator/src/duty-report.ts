@@ -5,7 +5,7 @@ import { DUTY_NAMES, type DutyOutcome } from "./outcomes.ts";
 /** Gives a function that logs and counts outcomes. A duty gets one line a slot, however many validators failed at it. */
 export function dutyReporter(logger: Logger, registry: Registry): (outcome: DutyOutcome) => void {
   const messages = new Counter({
-    name: "validator_duties_total",
+    name: "cresset_validator_duties_total",
     help: "Messages that our validators published or failed to publish",
     labelNames: ["duty", "result"],
     registers: [registry],

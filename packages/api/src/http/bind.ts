@@ -5,10 +5,13 @@ import type { HandlersOf, RequestContext, Route, Routes } from "../route.ts";
 import { type BodyCodec, parseJson } from "../wire/bodies.ts";
 import { isRecord, snakeCase } from "../wire/json.ts";
 import { contentTypeOf, JSON_MEDIA, type MediaType, negotiate, SSZ_MEDIA } from "../wire/media.ts";
+import { plainBytes } from "../wire/ssz-codec.ts";
 import { AnswerSender } from "./send.ts";
 
 export interface BindOptions {
   readonly logger: Logger;
+  /** The answer to an error that any handler may throw and that is no fault of ours. Others give 500. */
+  explain?(error: unknown): ApiError | undefined;
   /** Told of each request when its answer has ended. `route` is the name of its definition. */
   onAnswered?(route: string, status: number, seconds: number): void;
 }
@@ -22,9 +25,8 @@ function readBody(codec: BodyCodec<unknown>, request: FastifyRequest): unknown {
   }
   const bytes = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
   return decodeInput("body", () => {
-    // The SSZ library copies with `slice`, which on a Buffer would share and keep the whole body.
-    const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
-    return codec.read(contentType === SSZ_MEDIA ? { ssz: plain } : { json: parseJson(bytes) }, request.headers);
+    const payload = contentType === SSZ_MEDIA ? { ssz: plainBytes(bytes) } : { json: parseJson(bytes) };
+    return codec.read(payload, request.headers);
   });
 }
 
@@ -50,7 +52,7 @@ export function bindRoutes<All extends Routes>(
   app: FastifyInstance,
   routes: All,
   handlers: HandlersOf<All>,
-  { logger, onAnswered }: BindOptions,
+  { logger, explain, onAnswered }: BindOptions,
 ): void {
   const sender = new AnswerSender();
   // Each route reads its own body, since only it knows the media types that it takes.
@@ -87,7 +89,10 @@ export function bindRoutes<All extends Routes>(
       method: route.method,
       url: route.path.replaceAll(/\{(\w+)\}/g, ":$1"),
       bodyLimit: route.body?.maxBytes,
-      handler: (request, reply) => answer(name, request, reply),
+      handler: (request, reply) =>
+        answer(name, request, reply).catch((error) => {
+          throw explain?.(error) ?? error;
+        }),
     });
   }
 }

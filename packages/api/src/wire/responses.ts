@@ -3,7 +3,7 @@ import type { ForkName } from "@cresset/spec";
 import { array, type JsonCodec, record } from "./json.ts";
 import { contentTypeOf, type Headers, JSON_MEDIA, type MediaType, SSZ_MEDIA } from "./media.ts";
 import type { Metadata } from "./metadata.ts";
-import type { SszCodec } from "./ssz-codec.ts";
+import { plainBytes, type SszCodec } from "./ssz-codec.ts";
 import { type ByteSource, sszToJson } from "./ssz-to-json.ts";
 
 export type Piece = string | Uint8Array;
@@ -124,7 +124,7 @@ export function sszResponse<Data, Meta>(
       if (contentTypeOf(incoming.headers) === SSZ_MEDIA) {
         const bytes = await incoming.bytes();
         const meta = metadata.fromHeaders(incoming.headers);
-        return { ...meta, data: codecFor(meta).deserialize(bytes) };
+        return { ...meta, data: codecFor(meta).deserialize(plainBytes(bytes)) };
       }
       const json = await readJson(incoming);
       const meta = metadata.fromJson(json);

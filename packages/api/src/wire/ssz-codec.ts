@@ -56,3 +56,8 @@ export function reshape<Wire, T>(
     deserialize: (bytes) => fromWire(codec.deserialize(bytes)),
   };
 }
+
+/** The library's values take the class of the bytes that they come from, and a Buffer's `slice` does not copy. */
+export function plainBytes(bytes: Buffer): Uint8Array {
+  return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+}

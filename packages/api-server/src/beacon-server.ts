@@ -1,0 +1,71 @@
+import {
+  ApiError,
+  type BeaconHandlers,
+  beaconRoutes,
+  bindRoutes,
+  type ListenOptions,
+  type RunningServer,
+  startServer,
+} from "@cresset/api";
+import { ProductionError, StateUnavailable } from "@cresset/chain";
+import { Counter, Histogram, type Registry } from "prom-client";
+import { blockHandlers } from "./handlers/blocks.ts";
+import { configHandlers } from "./handlers/config.ts";
+import { dutyHandlers } from "./handlers/duties.ts";
+import { eventHandlers } from "./handlers/events.ts";
+import { nodeHandlers } from "./handlers/node.ts";
+import { productionHandlers } from "./handlers/production.ts";
+import { publishingHandlers } from "./handlers/publishing.ts";
+import { stateHandlers } from "./handlers/states.ts";
+import { voteHandlers } from "./handlers/votes.ts";
+import type { BeaconApiParts } from "./parts.ts";
+
+function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
+  const { chain } = parts;
+  return {
+    ...nodeHandlers(parts),
+    ...configHandlers(chain),
+    ...stateHandlers(chain),
+    ...blockHandlers(chain),
+    ...publishingHandlers(parts),
+    ...dutyHandlers(parts),
+    ...productionHandlers(parts),
+    ...voteHandlers(parts),
+    ...eventHandlers(chain),
+  };
+}
+
+function explain(error: unknown): ApiError | undefined {
+  if (error instanceof ProductionError) return new ApiError(error.reason === "bad_request" ? 400 : 503, error.message);
+  if (!(error instanceof StateUnavailable)) return undefined;
+  return new ApiError(503, `The node cannot answer now: ${error.message}`);
+}
+
+function requestCounter(registry: Registry): (route: string, status: number, seconds: number) => void {
+  const requests = new Counter({
+    name: "cresset_api_requests_total",
+    help: "Requests to the Beacon API, by operation and status code",
+    labelNames: ["route", "status"],
+    registers: [registry],
+  });
+  const durations = new Histogram({
+    name: "cresset_api_request_seconds",
+    help: "Time from a whole request to the end of its answer",
+    labelNames: ["route"],
+    buckets: [0.005, 0.025, 0.1, 0.5, 2, 10],
+    registers: [registry],
+  });
+  return (route, status, seconds) => {
+    requests.inc({ route, status });
+    if (route !== "eventstream") durations.observe({ route }, seconds);
+  };
+}
+
+/** Throws `ListenError` if the address, port or origin will not do. Close it before the chain. */
+export function startBeaconApi(options: ListenOptions, parts: BeaconApiParts): Promise<RunningServer> {
+  const { chain, logger, registry } = parts;
+  const binding = { logger, explain, onAnswered: requestCounter(registry) };
+  return startServer({ ...options, name: "Beacon API", flag: "--http", logger }, (app) =>
+    bindRoutes(app, beaconRoutes(chain.spec), beaconHandlers(parts), binding),
+  );
+}

@@ -1,0 +1,68 @@
+// From the ids in requests to the chain's blocks and states.
+import { ApiError, type ChainId, type Standing } from "@cresset/api";
+import type { Chain, FoundState } from "@cresset/chain";
+import { type Hex, toHex } from "@cresset/crypto";
+import { GENESIS_SLOT, narrow, type SignedBlock, slotOfEncodedBlock } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
+import type { SlotAndRoot } from "@cresset/storage";
+
+export function idText(id: ChainId): string {
+  return id instanceof Uint8Array ? toHex(id) : String(id);
+}
+
+export function isOptimistic(chain: Chain, root: Hex): boolean {
+  return root === chain.head.root ? chain.head.optimistic : chain.history.isOptimistic(root);
+}
+
+export async function standingOf(chain: Chain, block: SlotAndRoot): Promise<Standing> {
+  return { executionOptimistic: isOptimistic(chain, block.root), finalized: await chain.history.isFinalized(block) };
+}
+
+export async function blockWithRoot(chain: Chain, root: Hex): Promise<SlotAndRoot | undefined> {
+  const node = chain.forkChoice.get(root);
+  if (node !== undefined) return node;
+  const bytes = await chain.history.blockBytes(root);
+  return bytes && { root, slot: narrow(slotOfEncodedBlock(bytes)) };
+}
+
+export async function canonicalBlockAt(chain: Chain, slot: number): Promise<SlotAndRoot | undefined> {
+  const root = slot > chain.head.slot ? undefined : await chain.history.canonicalRoot(slot);
+  return root && { root, slot };
+}
+
+function searchBlock(chain: Chain, id: ChainId): Promise<SlotAndRoot | undefined> {
+  if (id instanceof Uint8Array) return blockWithRoot(chain, toHex(id));
+  if (typeof id === "number") return canonicalBlockAt(chain, id);
+  return id === "genesis" ? canonicalBlockAt(chain, GENESIS_SLOT) : blockWithRoot(chain, chain[id].root);
+}
+
+export async function findBlock(chain: Chain, id: ChainId): Promise<SlotAndRoot> {
+  const block = await searchBlock(chain, id);
+  if (block === undefined) throw new ApiError(404, `Block not found: ${idText(id)}`);
+  return block;
+}
+
+export async function readBlock(chain: Chain, { root }: SlotAndRoot): Promise<SignedBlock> {
+  const block = await chain.history.block(root);
+  if (block === undefined) throw new ApiError(404, `Block not found: ${root} has been pruned`);
+  return block;
+}
+
+async function searchState(chain: Chain, id: ChainId): Promise<FoundState | undefined> {
+  if (id instanceof Uint8Array) return chain.stateHistory.byRoot(toHex(id));
+  if (typeof id === "number") return chain.stateHistory.bySlot(id);
+  if (id === "genesis") return chain.stateHistory.bySlot(GENESIS_SLOT);
+  if (id === "head") return { state: chain.head.state, blockRoot: chain.head.root };
+  const checkpoint = chain[id];
+  return { state: await chain.checkpointState(checkpoint), blockRoot: checkpoint.root };
+}
+
+export async function findState(chain: Chain, id: ChainId): Promise<{ state: BeaconState; standing: Standing }> {
+  const found = await searchState(chain, id);
+  if (found === undefined) throw new ApiError(404, `State not found: ${idText(id)}`);
+  const { state, blockRoot } = found;
+  const standing = await standingOf(chain, { root: blockRoot, slot: narrow(state.latestBlockHeader.slot) });
+  // Empty slots after the finalized block are final only up to its checkpoint.
+  const finalizedSlot = Math.max(chain.spec.startSlot(chain.finalized.epoch), chain.anchor.stateSlot);
+  return { state, standing: { ...standing, finalized: standing.finalized && state.slot <= finalizedSlot } };
+}

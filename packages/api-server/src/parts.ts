@@ -1,0 +1,41 @@
+import type { Chain, Pools, Producer } from "@cresset/chain";
+import type { BitArray, SignedBlock, SignedEnvelope } from "@cresset/spec";
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+
+/** What the API needs of the network. `P2p` is one. */
+export interface ApiNetwork {
+  identity(): {
+    readonly peerId: string;
+    readonly enr: string;
+    readonly addresses: readonly string[];
+    readonly metadata: {
+      readonly seqNumber: bigint;
+      readonly attnets: BitArray;
+      readonly syncnets: BitArray;
+      readonly custodyGroupCount: bigint;
+    };
+  };
+  /** Those that are connected. */
+  peers(): readonly { readonly peer: string; readonly address: string; readonly direction: "inbound" | "outbound" }[];
+  publish(topic: "beacon_block", block: SignedBlock): Promise<unknown>;
+  publish(topic: "execution_payload", envelope: SignedEnvelope): Promise<unknown>;
+}
+
+/** What the API needs of sync. `Sync` is one. */
+export interface ApiSync {
+  /** `stalled` is behind the clock with no peer that is further on. */
+  status(): { readonly state: "synced" | "syncing" | "stalled" };
+}
+
+export interface BeaconApiParts {
+  readonly chain: Chain;
+  readonly pools: Pools;
+  readonly producer: Producer;
+  readonly network: ApiNetwork;
+  readonly sync: ApiSync;
+  /** As /eth/v1/node/version gives it: "Cresset/v0.1.0 (linux x64)". */
+  readonly version: string;
+  readonly logger: Logger;
+  readonly registry: Registry;
+}
