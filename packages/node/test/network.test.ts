@@ -38,7 +38,7 @@ const sourceOf = (node, { root }, name = "block") => node.eventsOf(name).find((e
 
 /** Subscriptions arrive a moment after the handshake. Gossip ignores these copies of a block that is known. */
 const awaitSubscriber = ({ network }, { block }) =>
-  until(() => network.publishBlock({ ...block, signature: randomBytes(96) }));
+  until(() => network.publish("beacon_block", { ...block, signature: randomBytes(96) }));
 
 describe.each([
   ["Fulu", "fulu", {}, "tcp"],
@@ -73,8 +73,8 @@ describe.each([
     const publish = async (built) => {
       await follower.setSlot(built.slot);
       await source.setSlot(built.slot);
-      expect(await server.network.publishBlock(built.block)).toBe(1);
-      if (built.envelope) expect(await server.network.publishEnvelope(built.envelope)).toBe(1);
+      expect(await server.network.publish("beacon_block", built.block)).toBe(1);
+      if (built.envelope) expect(await server.network.publish("execution_payload", built.envelope)).toBe(1);
       await reaches(follower, built);
       // Only now, so that a status cannot have brought it by range.
       await source.sync(built);

@@ -1,4 +1,4 @@
-import { toHex } from "@cresset/crypto";
+import { bytesEqual, toHex } from "@cresset/crypto";
 import { builtInConfig, forkKeys } from "./config/resolve-config.ts";
 import type { ConfigText } from "./config/schema.ts";
 import { FORK_NAMES, type ForkName, isForkFrom } from "./forks.ts";
@@ -16,14 +16,23 @@ export interface LocalSpecOptions {
   readonly values?: Readonly<Record<string, ConfigText>>;
 }
 
+function localVersion(fork: ForkName): Uint8Array {
+  return Uint8Array.of(0x10 * (FORK_NAMES.indexOf(fork) + 1), 0x00, 0xc2, 0xe5);
+}
+
+/** Whether a configuration stems from `localSpec`. */
+export function isLocalSpec({ config }: Spec): boolean {
+  return bytesEqual(config.GENESIS_FORK_VERSION, localVersion("phase0"));
+}
+
 /** The configuration of a private network. Its fork versions are no public network's, so no signature carries over. */
 export function localSpec({ preset, fork, forkEpochs = {}, values = {} }: LocalSpecOptions): Spec {
   const forks: Record<string, string> = {};
   let followingEpoch: number | bigint = UINT64_MAX;
-  for (const [position, name] of [...FORK_NAMES.entries()].reverse()) {
+  for (const name of FORK_NAMES.toReversed()) {
     const keys = forkKeys(name);
     followingEpoch = isForkFrom(fork, name) ? 0 : (forkEpochs[name] ?? followingEpoch);
-    forks[keys.version] = toHex(Uint8Array.of(0x10 * (position + 1), 0x00, 0xc2, 0xe5));
+    forks[keys.version] = toHex(localVersion(name));
     if (keys.epoch !== undefined) forks[keys.epoch] = followingEpoch.toString();
   }
   const identity = {

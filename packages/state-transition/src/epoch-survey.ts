@@ -1,5 +1,5 @@
-import { FAR_FUTURE_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
-import type { BeaconState, Uint8Column } from "@cresset/state";
+import { FAR_FUTURE_EPOCH, GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
+import { type BeaconState, Uint8Column } from "@cresset/state";
 import { previousEpoch } from "./accessors.ts";
 import { asTotalBalance, rememberTotalActiveBalance, StakeSums } from "./balances.ts";
 import { rulesOf } from "./rules.ts";
@@ -30,13 +30,18 @@ export const TARGET_FLAG = 1 << TIMELY_TARGET_FLAG_INDEX;
 const CURRENT_TARGET = 0b1000;
 const ACTIVE = 0b10000;
 
+function noParticipation({ validators }: BeaconState): Participation {
+  const flags = Uint8Column.zeroed(validators.shape, validators.length);
+  return { previous: flags, current: flags };
+}
+
 export function surveyEpoch(state: BeaconState): EpochSurvey {
   const { validators, epoch } = state;
   const { activationEligibilityEpoch, activationEpoch, exitEpoch, withdrawableEpoch, effectiveBalance } = validators;
   const { EJECTION_BALANCE } = state.spec.config;
   const previous = previousEpoch(state);
-  const participation = rulesOf(state).participation(state);
-  const previousFlags = previous === epoch ? participation.current : participation.previous;
+  // No step reads the votes at the end of the first epoch.
+  const participation = epoch === GENESIS_EPOCH ? noParticipation(state) : rulesOf(state).participation(state);
 
   const sums = new StakeSums(effectiveBalance, 2 * ACTIVE);
   const eligible = new Uint32Array(validators.length);
@@ -52,7 +57,7 @@ export function surveyEpoch(state: BeaconState): EpochSurvey {
     const wasActive = activation <= previous && previous < exit;
     const isActive = activation <= epoch && epoch < exit;
 
-    const flags = wasActive && !isSlashed ? previousFlags.get(index) & ALL_FLAGS : 0;
+    const flags = wasActive && !isSlashed ? participation.previous.get(index) & ALL_FLAGS : 0;
     if (wasActive || (isSlashed && previous + 1 < withdrawableEpoch.get(index))) {
       eligible[eligibleCount] = index;
       eligibleFlags[eligibleCount++] = flags;

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { type BeaconState, defaultState } from "@cresset/state";
+import type { BeaconState } from "@cresset/state";
 import { EPOCH_STEPS, processEpoch, rulesOf, surveyEpoch, withinStateBounds } from "@cresset/state-transition";
 import { expectTransition } from "../expect-transition.ts";
 import type { Runner } from "../vector-case.ts";
@@ -14,9 +14,7 @@ export const epochProcessing: Runner = (handler) => {
       const state = vector.state("pre");
       const step = rulesOf(state).epochSteps[name];
       assert(step !== undefined, `${vector.fork} has no such step`);
-      // This step only moves the pending attestations, and its cases fill them with bits that fit no committee.
-      const surveyed = name === "participationRecordUpdates" ? defaultState(state.spec, "phase0") : state;
-      withinStateBounds(() => step(state, surveyEpoch(surveyed)));
+      withinStateBounds(() => step(state, surveyEpoch(state)));
       return state;
     });
     // The whole epoch shares one survey between its steps, which the single step above does not show.

@@ -1,7 +1,6 @@
 // Joins the chain to its peers.
 import type { Chain } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
-import type { SignedBlock, SignedEnvelope } from "@cresset/spec";
 import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
@@ -24,9 +23,8 @@ export interface PeerNetwork {
   identity(): Identity;
   peers(): PeerInfo[];
   syncStatus(): SyncStatus;
-  /** Gossips it, and gives the number of peers that were sent it. Importing it is up to the caller. */
-  publishBlock(block: SignedBlock): Promise<number>;
-  publishEnvelope(envelope: SignedEnvelope): Promise<number>;
+  /** Gossips a message, and gives the number of peers that were sent it. Importing it is up to the caller. */
+  publish: P2p["publish"];
   close(): Promise<void>;
 }
 
@@ -66,8 +64,7 @@ export async function startNetwork({
     identity: () => p2p.identity(),
     peers: () => p2p.peers(),
     syncStatus: () => sync.status(),
-    publishBlock: (block) => p2p.publish("beacon_block", block),
-    publishEnvelope: (envelope) => p2p.publish("execution_payload", envelope),
+    publish: (topic, message) => p2p.publish(topic, message),
     async close() {
       stopListening();
       await Promise.all([sync.close(), p2p.close()]);

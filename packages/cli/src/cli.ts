@@ -1,0 +1,29 @@
+import { VERSION } from "@cresset/node";
+import { describeError } from "@cresset/spec";
+import { Command } from "commander";
+import { beaconCommand } from "./commands/beacon.ts";
+import { devCommand } from "./commands/dev.ts";
+import { replayCommand } from "./commands/replay.ts";
+import { printable } from "./logging.ts";
+
+/** These come from mistakes of ours, and a report of one needs its stack. */
+function isOurFault(error: unknown): error is Error {
+  return error instanceof TypeError || error instanceof ReferenceError;
+}
+
+/** Gives the exit code. A failure is one message on standard error. */
+export async function runCommandLine(argv: readonly string[]): Promise<number> {
+  const program = new Command("cresset")
+    .description("An Ethereum consensus client. Any flag can also come from --config FILE or a CRESSET_* variable.")
+    .version(`cresset ${VERSION}`)
+    .addCommand(beaconCommand())
+    .addCommand(devCommand())
+    .addCommand(replayCommand());
+  try {
+    await program.parseAsync(argv);
+    return 0;
+  } catch (error) {
+    console.error(isOurFault(error) ? error.stack : `error: ${printable(describeError(error))}`);
+    return 1;
+  }
+}

@@ -1,0 +1,100 @@
+// The flags that `beacon` and `dev` share.
+import type { ListenOptions } from "@cresset/api";
+import type { NodeOptions } from "@cresset/node";
+import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
+import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
+import { executionAddress, integer, oneOf, path, port, text } from "./parsers.ts";
+
+const LOOPBACK = "127.0.0.1";
+const DEFAULT_PORTS = { http: 5052, metrics: 5054 } as const;
+
+export const NODE_FLAGS = {
+  datadir: single("DIR", path, "Where the database and the node's key are kept"),
+  executionEndpoint: single(
+    "URL",
+    text,
+    "The execution client's Engine API, usually on port 8551",
+    "execution-endpoints",
+  ),
+  executionJwt: single("FILE", path, "The secret shared with the execution client", "jwt-secrets"),
+  suggestedFeeRecipient: single("ADDRESS", executionAddress, "Gets the fees of proposers that name no recipient"),
+  safeSlotsToImportOptimistically: single(
+    "SLOTS",
+    integer(0, 2 ** 32),
+    "How old the merge block must be to be imported unverified (default: 128)",
+  ),
+  listenAddress: repeated("IP", text, "Where to listen for peers; twice for IPv4 and IPv6"),
+  port: single("PORT", port, "TCP port for peers (default: 9000)"),
+  port6: single("PORT", port, "The same for IPv6, when listening on both (default: --port)"),
+  quicPort: single("PORT", port, "UDP port for QUIC (default: --port plus one)"),
+  quicPort6: single("PORT", port, "The same for IPv6, when listening on both (default: --port6 plus one)"),
+  disableQuic: toggle("Use TCP alone"),
+  enrAddress: repeated("IP", text, "The address to advertise in the node's record"),
+  enrTcpPort: single("PORT", port, "The TCP port to advertise"),
+  enrQuicPort: single("PORT", port, "The QUIC port to advertise"),
+  disableDiscovery: toggle("Look for no peers, and dial only --libp2p-addresses"),
+  libp2pAddresses: repeated("MULTIADDR", text, "Peers to dial and stay connected to"),
+  targetPeers: single("COUNT", integer(0, 10_000), "Turn away further peers at this many (default: 100)"),
+  http: toggle("Serve the Beacon API"),
+  httpAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
+  httpPort: single("PORT", port, `Its port (default: ${DEFAULT_PORTS.http})`),
+  httpAllowOrigin: single("ORIGINS", text, "Web pages that may call it, parted by commas, or *"),
+  metrics: toggle("Serve /metrics for Prometheus"),
+  metricsAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
+  metricsPort: single("PORT", port, `Its port (default: ${DEFAULT_PORTS.metrics})`),
+  metricsAllowOrigin: single("ORIGINS", text, "Web pages that may call it, parted by commas, or *"),
+  debugLevel: single("LEVEL", oneOf(LOG_LEVELS), `${LOG_LEVELS.join(", ")} (default: info)`),
+  logFormat: single("FORMAT", oneOf(LOG_FORMATS), "text or json (default: text)"),
+} as const;
+
+export type NodeValues = ValuesOf<typeof NODE_FLAGS>;
+
+export function listenOptions(values: NodeValues, server: "http" | "metrics"): ListenOptions {
+  return {
+    address: values[`${server}Address`] ?? LOOPBACK,
+    port: values[`${server}Port`] ?? DEFAULT_PORTS[server],
+    allowOrigin: values[`${server}AllowOrigin`],
+  };
+}
+
+function serverOptions(values: NodeValues, server: "http" | "metrics"): ListenOptions | undefined {
+  if (values[server]) return listenOptions(values, server);
+  const keys = [`${server}Address`, `${server}Port`, `${server}AllowOrigin`] as const;
+  const idle = keys.find((key) => values[key] !== undefined);
+  // Turning a server off by name leaves its other settings in place for later.
+  if (idle !== undefined && values[server] === undefined) throw new UsageError(`--${flagName(idle)} needs --${server}`);
+  return undefined;
+}
+
+function engineOptions({ executionEndpoint: endpoint, executionJwt: jwtPath }: NodeValues): NodeOptions["engine"] {
+  if (endpoint !== undefined && jwtPath !== undefined) return { endpoint, jwtPath };
+  if (endpoint !== undefined) throw new UsageError("--execution-endpoint needs --execution-jwt");
+  if (jwtPath !== undefined) throw new UsageError("--execution-jwt needs --execution-endpoint");
+  return undefined;
+}
+
+type SharedOptions =
+  "engine" | "suggestedFeeRecipient" | "safeSlotsToImportOptimistically" | "peers" | "http" | "metrics";
+
+export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptions> {
+  return {
+    engine: engineOptions(values),
+    suggestedFeeRecipient: values.suggestedFeeRecipient,
+    safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,
+    peers: {
+      listenAddresses: values.listenAddress,
+      port: values.port,
+      port6: values.port6,
+      quicPort: values.quicPort,
+      quicPort6: values.quicPort6,
+      disableQuic: values.disableQuic,
+      enrAddresses: values.enrAddress,
+      enrTcpPort: values.enrTcpPort,
+      enrQuicPort: values.enrQuicPort,
+      staticPeers: values.libp2pAddresses,
+      targetPeers: values.targetPeers,
+    },
+    http: serverOptions(values, "http"),
+    metrics: serverOptions(values, "metrics"),
+  };
+}

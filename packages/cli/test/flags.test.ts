@@ -1,0 +1,84 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterEach, expect, test, vi } from "vitest";
+import { defineCommand } from "../src/flags/define-command.ts";
+import { NODE_FLAGS } from "../src/flags/node-flags.ts";
+import { asTextLine } from "../src/logging.ts";
+import { expectRefusal, scratchFolder } from "./processes.ts";
+
+afterEach(() => vi.unstubAllEnvs());
+
+async function parsed(parameters) {
+  let result: unknown;
+  const command = defineCommand("beacon", NODE_FLAGS, async (values) => {
+    result = values;
+  });
+  await command.parseAsync(parameters, { from: "user" });
+  return result;
+}
+
+function file(name, contents) {
+  const path = join(scratchFolder(), name);
+  writeFileSync(path, contents);
+  return path;
+}
+
+const ADDRESS = `0x00${"ab".repeat(19)}`;
+const YAML = `http: true\nhttp-port: 6000\nlisten-address: [127.0.0.1, "::1"]\nsuggested-fee-recipient: ${ADDRESS}\n`;
+const TOML = `http = true\nhttp_port = 6000\nlisten-address = ["127.0.0.1", "::1"]\nsuggested-fee-recipient = ${ADDRESS}\n`;
+
+test.each([
+  ["a.yaml", YAML],
+  ["a.toml", TOML],
+  ["windows.yaml", Buffer.from(`\ufeff${YAML.replaceAll("\n", " \r\n")}`, "utf16le")],
+  ["bom.TOML", `\ufeff${TOML.replaceAll("\n", "\r\n")}`],
+  ["shouting.yml", YAML.toUpperCase()],
+])("flags come from %s", async (name, contents) => {
+  expect(await parsed(["--config", file(name, contents)])).toMatchObject({
+    http: true,
+    httpPort: 6000,
+    listenAddress: ["127.0.0.1", "::1"],
+    suggestedFeeRecipient: Uint8Array.of(0, ...new Array(19).fill(0xab)),
+  });
+});
+
+test("the command line comes before variables, and variables before the file", async () => {
+  vi.stubEnv("CRESSET_CONFIG", file("a.yaml", "port: 1\nhttp-port: 1\nmetrics-port: 1\nhttp: true\nquic-port: 1"));
+  vi.stubEnv("CRESSET_PORT", "2");
+  vi.stubEnv("CRESSET_HTTP_PORT", "2");
+  vi.stubEnv("CRESSET_HTTP", "false");
+  vi.stubEnv("CRESSET_QUIC_PORT", "");
+  expect(await parsed(["--port=3", "--jwt-secrets", "jwt"])).toMatchObject({
+    port: 3,
+    httpPort: 2,
+    metricsPort: 1,
+    http: false,
+    quicPort: 1,
+    executionJwt: "jwt",
+  });
+});
+
+test("a bad value is refused with the place that it came from", async () => {
+  const path = file("a.yaml", "port: many");
+  await expect(parsed(["--config", path])).rejects.toThrow(`${path}: port: expected a whole number`);
+  await expect(parsed(["--config", file("b.yaml", "htpp: true")])).rejects.toThrow("no flag --htpp");
+  vi.stubEnv("CRESSET_HTTP", "perhaps");
+  await expect(parsed([])).rejects.toThrow("CRESSET_HTTP: expected true or false");
+});
+
+test.each([
+  [["beacon", "--no-such-flag-at-all"], "--no-such-flag-at-all"],
+  [["beacon", "--network", "ropsten"], "expected one of mainnet"],
+  [["beacon", "--network", "hoodi", "--testnet-dir", "x"], "not both"],
+  [["bn", "--http-port", "6000"], "--http-port needs --http"],
+  [["beacon_node", "--execution-endpoint", "http://127.0.0.1:1"], "needs --execution-jwt"],
+  [["dev", "--port", "1", "--port", "2"], "more than once"],
+  [["dev", "--fork-epoch", "deneb=3"], "deneb is not after fulu"],
+  [["dev", "--validators", "3"], "at least 8"],
+  [["replay", "--state", "a", "b"], "Give --network or --testnet-dir"],
+])("cresset %j is refused", (parameters, cause) => expectRefusal(parameters, cause));
+
+test("text from outside stays on its own line of the log", () => {
+  const line = asTextLine(JSON.stringify({ time: "T", level: "info", msg: "A\nB", agent: "x\u001b[2J\u202e\ny" }));
+  expect(line).toBe('T INFO  A\\u{a}B        agent="x\\u001b[2J\\u{202e}\\ny"\n');
+});

@@ -1,0 +1,106 @@
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { packageFile } from "@cresset/crypto";
+import { expect, onTestFinished, vi } from "vitest";
+
+const CRESSET = fileURLToPath(packageFile("dist/cresset.js"));
+
+export const FREE_PORTS = [
+  "--listen-address",
+  "127.0.0.1",
+  "--port",
+  "0",
+  "--http",
+  "--http-port",
+  "0",
+  "--metrics",
+  "--metrics-port",
+  "0",
+];
+
+export const until = (condition) => vi.waitUntil(condition, { timeout: 180_000, interval: 100 });
+
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "cresset-cli-"));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
+export function run(parameters, env = {}) {
+  return new Promise((resolve) => {
+    const child = execFile(
+      process.execPath,
+      [CRESSET, ...parameters],
+      { env: { ...process.env, ...env } },
+      (_, stdout, stderr) => resolve({ code: child.exitCode, stdout, stderr }),
+    );
+    onTestFinished(() => void child.kill("SIGKILL"));
+  });
+}
+
+/** The command must fail with one line, which holds each of `parts`. */
+export async function expectRefusal(parameters, ...parts) {
+  const { code, stderr } = await run(parameters);
+  expect(stderr.trim().split("\n")).toHaveLength(1);
+  for (const part of parts) expect(stderr).toContain(part);
+  expect(code).toBe(1);
+}
+
+/** Starts a node, and resolves once it serves the API and metrics. */
+export async function startNode(parameters, env = {}) {
+  const child = spawn(process.execPath, [CRESSET, ...parameters, "--log-format", "json"], {
+    env: { ...process.env, ...env },
+  });
+  const exited = once(child, "close");
+  onTestFinished(() => void child.kill("SIGKILL"));
+  const logs = [];
+  let stderr = "";
+  createInterface(child.stdout).on("line", (line) => logs.push(JSON.parse(line)));
+  child.stderr.on("data", (data) => {
+    stderr += data;
+  });
+  const logged = (message) =>
+    until(() => {
+      const entry = logs.find(({ msg }) => msg === message);
+      if (entry === undefined && child.exitCode !== null) throw new Error(`The node ended: ${stderr}`);
+      return entry;
+    });
+  const { url } = await logged("Serving the Beacon API");
+  const { url: metricsUrl } = await logged("Serving metrics");
+  const get = async (path) => (await fetch(url + path)).json();
+  return {
+    url,
+    logs,
+    logged,
+    get,
+    metrics: async () => (await fetch(metricsUrl)).text(),
+    head: async () => (await get("/eth/v1/beacon/headers/head")).data,
+    finalized: async () => (await get("/eth/v1/beacon/states/head/finality_checkpoints")).data.finalized,
+    ended: async () => ({ code: (await exited)[0], stderr }),
+    async stop(signal) {
+      child.kill(signal);
+      return (await exited)[0];
+    },
+  };
+}
+
+/** A server on loopback. `answer` gets the request and its body, and gives bytes or a value for JSON. */
+export async function serve(answer) {
+  const server = createServer(async (request, response) => {
+    const result = answer(request, Buffer.concat(await request.toArray()));
+    const isBytes = result instanceof Uint8Array;
+    response.writeHead(result === undefined ? 404 : 200, {
+      "content-type": isBytes ? "application/octet-stream" : "application/json",
+    });
+    response.end(isBytes ? result : JSON.stringify(result ?? {}));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
+}

@@ -1,0 +1,63 @@
+import { join } from "node:path";
+import type { ListenOptions } from "@cresset/api";
+import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
+import { type Chain, Pools, Producer } from "@cresset/chain";
+import { collectDefaultMetrics, Registry } from "prom-client";
+import { Cleanup } from "./cleanup.ts";
+import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
+import { logEverySlot } from "./slot-line.ts";
+import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
+import { AGENT } from "./version.ts";
+
+export interface NodeOptions extends OpenChainOptions {
+  readonly peers: Omit<NetworkOptions, "agent" | "keyFile">;
+  readonly http?: ListenOptions;
+  readonly metrics?: ListenOptions;
+  /** For proposers whose validator client names none. */
+  readonly suggestedFeeRecipient?: Uint8Array;
+}
+
+export interface BeaconNode {
+  readonly chain: Chain;
+  readonly network: PeerNetwork;
+  readonly registry: Registry;
+  readonly apiUrl: string | undefined;
+  close(): Promise<void>;
+}
+
+async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<BeaconNode> {
+  const { logger, onFailure } = options;
+  const registry = new Registry();
+  const { chain, verifier } = await openChain(options, registry, cleanup);
+  for (const warning of options.network.warnings) logger.warn(warning);
+
+  const peers = { ...options.peers, agent: AGENT, keyFile: join(options.datadir, "node.key") };
+  const network = cleanup.closing(await startNetwork({ chain, options: peers, logger, registry, onFailure }));
+  logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
+
+  const pools = new Pools({ chain, verifier, registry });
+  const feeRecipient = options.suggestedFeeRecipient;
+  const producer = new Producer({ chain, pools, verifier, feeRecipient, log: logger, registry });
+  const sync = { status: network.syncStatus };
+  const apiParts = { chain, pools, producer, network, sync, version: AGENT, logger, registry };
+  const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts));
+  if (api !== undefined) logger.info({ url: api.url }, "Serving the Beacon API");
+  if (options.metrics !== undefined) {
+    collectDefaultMetrics({ register: registry });
+    const { url } = cleanup.closing(await startMetricsServer(options.metrics, registry, logger));
+    logger.info({ url: `${url}/metrics` }, "Serving metrics");
+  }
+  cleanup.add(logEverySlot(chain, network, logger));
+  return { chain, network, registry, apiUrl: api?.url, close: () => cleanup.run() };
+}
+
+/** If a part cannot start, those before it are stopped again, and its error is for the operator. */
+export async function startBeaconNode(options: NodeOptions): Promise<BeaconNode> {
+  const cleanup = new Cleanup(options.logger);
+  try {
+    return await startParts(options, cleanup);
+  } catch (error) {
+    await cleanup.run();
+    throw error;
+  }
+}

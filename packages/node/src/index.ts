@@ -1,0 +1,7 @@
+export { type BeaconNode, type NodeOptions, startBeaconNode } from "./beacon-node.ts";
+export { startDevNetwork } from "./dev/dev-network.ts";
+export { DEV_DEFAULTS } from "./dev/network-folder.ts";
+export { type ReplayReport, replayBlocks } from "./replay.ts";
+export type { AnchorSource } from "./start/anchor-source.ts";
+export type { TrustedCheckpoint } from "./start/weak-subjectivity.ts";
+export { VERSION } from "./version.ts";

@@ -1,0 +1,44 @@
+import { EmbeddedEngine, type ExecutionEngine, HttpEngine, readJwtSecret } from "@cresset/execution";
+import { type Clock, FAR_FUTURE_EPOCH, isLocalSpec, type Network } from "@cresset/spec";
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+import { StartError } from "./start-error.ts";
+
+export interface EngineOptions {
+  readonly endpoint: string;
+  readonly jwtPath: string;
+}
+
+interface Surroundings {
+  readonly network: Network;
+  readonly clock: Clock;
+  readonly logger: Logger;
+  readonly registry: Registry;
+}
+
+interface Genesis {
+  readonly genesisTime: number;
+  readonly genesisValidatorsRoot: Uint8Array;
+}
+
+/** The embedded engine calls every well-formed payload valid, so only a network made by `cresset dev` gets it. */
+export function chooseEngine(
+  options: EngineOptions | undefined,
+  genesis: Genesis,
+  { network, clock, logger, registry }: Surroundings,
+): ExecutionEngine | undefined {
+  const { spec, name } = network;
+  if (options !== undefined) {
+    return new HttpEngine({
+      spec,
+      url: options.endpoint,
+      secret: readJwtSecret(options.jwtPath),
+      clock,
+      logger,
+      registry,
+    });
+  }
+  if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis);
+  if (spec.forks.bellatrix.epoch === FAR_FUTURE_EPOCH) return undefined;
+  throw new StartError(`A node on ${name} needs an execution client: give --execution-endpoint and --execution-jwt`);
+}

@@ -1,0 +1,107 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { type Anchor, Chain, type ChainOptions, readAnchorRecord } from "@cresset/chain";
+import { BlsPool } from "@cresset/crypto";
+import { type Clock, describeError, type Network, narrow } from "@cresset/spec";
+import { SharedCaches } from "@cresset/state-transition";
+import { ChainStore } from "@cresset/storage";
+import type { Logger } from "pino";
+import type { Registry } from "prom-client";
+import { prepareActiveKeys } from "../active-keys.ts";
+import type { Cleanup } from "../cleanup.ts";
+import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
+import { type AnchorSource, loadAnchor } from "./anchor-source.ts";
+import { chooseEngine, type EngineOptions } from "./engine-choice.ts";
+import {
+  checkAnchorAgainst,
+  checkWithinPeriod,
+  type TrustOptions,
+  watchTrustedCheckpoint,
+} from "./weak-subjectivity.ts";
+
+export interface OpenChainOptions extends TrustOptions {
+  readonly network: Network;
+  readonly datadir: string;
+  readonly anchor?: AnchorSource;
+  readonly engine?: EngineOptions;
+  readonly safeSlotsToImportOptimistically?: number;
+  readonly clock: Clock;
+  readonly logger: Logger;
+  /** Ends a download that the start is waiting for. */
+  readonly stop: AbortSignal;
+  /** The node cannot go on, and should be closed. */
+  readonly onFailure: (error: Error) => void;
+}
+
+export interface OpenChain {
+  readonly chain: Chain;
+  readonly verifier: BlsPool;
+}
+
+/** Two networks may share a configuration, as two runs of `cresset dev` do, and differ only in their genesis. */
+function genesisOf(network: Network): Pick<Network, "genesisTime" | "genesisValidatorsRoot"> {
+  const path = network.genesisStatePath;
+  if (path === undefined) return network;
+  const state = stateFromBytes(network, path, readSszFile(path, MAX_STATE_BYTES));
+  return { genesisTime: narrow(state.genesisTime), genesisValidatorsRoot: state.genesisValidatorsRoot };
+}
+
+async function checkedAnchor(network: Network, options: OpenChainOptions): Promise<Anchor> {
+  const anchor = await loadAnchor(network, options.anchor, options.stop);
+  checkWithinPeriod(anchor.state, "anchor", options.clock, options);
+  if (options.trustedCheckpoint !== undefined) checkAnchorAgainst(options.trustedCheckpoint, anchor.state);
+  return anchor;
+}
+
+/** Resumes the chain in the data folder, or begins one. Until all input has been checked, nothing is written. */
+export async function openChain(options: OpenChainOptions, registry: Registry, cleanup: Cleanup): Promise<OpenChain> {
+  const { clock, logger, safeSlotsToImportOptimistically } = options;
+  const { genesisTime, genesisValidatorsRoot } = genesisOf(options.network);
+  const network = { ...options.network, genesisTime, genesisValidatorsRoot };
+  const { spec, name } = network;
+  const folder = join(options.datadir, "chain");
+  const identity = { name, genesisForkVersion: spec.config.GENESIS_FORK_VERSION, genesisTime, genesisValidatorsRoot };
+  const openStore = async (): Promise<ChainStore> => cleanup.closing(await ChainStore.open(folder, identity));
+
+  const existing = existsSync(folder) ? await openStore() : undefined;
+  const start = (existing && (await readAnchorRecord(existing))) ?? (await checkedAnchor(network, options));
+  const genesis =
+    "state" in start
+      ? { genesisTime: narrow(start.state.genesisTime), genesisValidatorsRoot: start.state.genesisValidatorsRoot }
+      : start;
+  const engine = chooseEngine(options.engine, genesis, { network, clock, logger, registry });
+  const store = existing ?? (await openStore());
+  const caches = new SharedCaches();
+  const verifier = cleanup.closing(new BlsPool(caches.keyTable));
+  const parts: ChainOptions = {
+    spec,
+    clock,
+    store,
+    caches,
+    verifier,
+    engine,
+    safeSlotsToImportOptimistically,
+    log: logger,
+    registry,
+  };
+
+  const chain = "state" in start ? await Chain.start(parts, start) : await Chain.resume(parts);
+  if (chain === undefined) throw new Error(`${folder} lost its chain while it was being opened`);
+  cleanup.closing(chain);
+  if (!("state" in start)) {
+    const ignoreWsCheck = options.ignoreWsCheck || (options.allowInsecureGenesisSync && start.stateSlot === 0);
+    checkWithinPeriod(chain.head.state, "database", clock, { ignoreWsCheck });
+    if (options.anchor !== undefined)
+      logger.info("The data folder holds a chain, so the given starting state is not read");
+  }
+  if (options.trustedCheckpoint !== undefined) {
+    cleanup.add(await watchTrustedCheckpoint(chain, options.trustedCheckpoint, store, options.onFailure));
+  }
+  const where = { network: name, slot: chain.head.slot, head: chain.head.root, datadir: options.datadir };
+  logger.info(where, "state" in start ? "Began a new database" : "Resumed from the database");
+
+  prepareActiveKeys(chain.head.state, verifier).catch((error) => {
+    logger.debug({ cause: describeError(error) }, "Stopped preparing keys; each is prepared when it first signs");
+  });
+  return { chain, verifier };
+}
