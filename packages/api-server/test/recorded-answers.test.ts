@@ -1,0 +1,116 @@
+// Other clients' answers on chains that they made, against ours on the same chains.
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { beaconRoutes } from "@cresset/api";
+import { decodeSignedBlock, networkFromFolder } from "@cresset/spec";
+import { decodeState } from "@cresset/state";
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { hasSharedData, unpackShared } from "../../../test-support/shared-data.ts";
+import { engineSaying, startNode, type TestNode } from "./test-node.ts";
+
+const CHAINS = [
+  { name: "lodestar-all-forks", served: 41 },
+  { name: "prysm-geth", served: 19 },
+];
+
+/** Where Prysm departs from the contract. */
+const CONTRACT_STATUS = { "/eth/v1/beacon/states/64/validators/999": 404, "/eth/v1/beacon/states/nonsense/root": 400 };
+
+const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
+
+/** Lodestar writes addresses with their checksum's capitals. */
+const lowerCaseHex = (_key, value) =>
+  typeof value === "string" && value.startsWith("0x") ? value.toLowerCase() : value;
+const readAnswer = (...path) => JSON.parse(readFileSync(join(...path), "utf8"), lowerCaseHex);
+
+/** Takes out what the contract leaves to each client. */
+function comparable(path, body, other) {
+  if (path.endsWith("/config/spec"))
+    return Object.entries(body.data)
+      .filter(([key]) => key in other.data)
+      .sort();
+  if (path.endsWith("/fork_schedule")) return body.data.filter(({ epoch }) => epoch !== String(2n ** 64n - 1n));
+  if (!Array.isArray(body.data)) return body;
+  const order = (item) => Number(item.index ?? item.validator_index ?? 0);
+  return { ...body, data: body.data.toSorted((left, right) => order(left) - order(right)) };
+}
+
+describe.skipIf(!hasSharedData("recorded API answers")).each(CHAINS)("on $name", ({ name, served }) => {
+  let folder: string;
+  let node: TestNode;
+
+  beforeAll(async () => {
+    folder = join(unpackShared(`chains/${name}.tar.xz`), name);
+    const { spec } = networkFromFolder(folder);
+    const state = decodeState(spec, readFileSync(join(folder, "genesis.ssz")));
+    // The recording has no proof-of-work chain, and its first payload names a parent hash of zero.
+    const powBlock = async (blockHash) => ({ blockHash, parentHash: blockHash, totalDifficulty: 0n });
+    const engine = { ...engineSaying("VALID"), powBlock };
+    node = await startNode({ state, engine, availability: { isAvailable: async () => true } });
+    const slots = readdirSync(join(folder, "blocks"))
+      .map((file) => Number.parseInt(file, 10))
+      .sort((left, right) => left - right);
+    for (const slot of slots) {
+      node.goTo(slot);
+      const block = decodeSignedBlock(spec, readFileSync(join(folder, "blocks", `${slot}.ssz`)));
+      expect(await node.chain.importBlock(block, "sync")).toMatchObject({ kind: "accept" });
+    }
+  });
+  afterAll(() => node?.close());
+
+  it("gives the recorded answer on every route that it serves", async () => {
+    const routes = Object.values(beaconRoutes(node.spec));
+    const index = readJson(folder, "api/index.json");
+    const requests = (index.requests ?? index).filter(({ method, path }) =>
+      routes.some(
+        (route) =>
+          route.method === method && new RegExp(`^${route.path.replaceAll(/\{\w+\}/g, "[^/]+")}(\\?|$)`).test(path),
+      ),
+    );
+    expect.soft(requests).toHaveLength(served);
+    for (const { method, path, body, status, headers, response, answer } of requests) {
+      const ours = await fetch(node.url + path, {
+        method,
+        body: JSON.stringify(body),
+        headers: { "content-type": "application/json" },
+      });
+      const [ourBody, theirBody] = [await ours.json(), readAnswer(folder, "api", response ?? answer)];
+      expect.soft(ours.status, path).toBe(CONTRACT_STATUS[path] ?? status);
+      if (!ours.ok) {
+        expect.soft(ourBody, path).toEqual({ code: ours.status, message: expect.any(String) });
+        continue;
+      }
+      // For an epoch after the head's, the contract's first version names the head, and Lodestar an earlier block.
+      if (path === "/eth/v1/validator/duties/proposer/27") theirBody.dependent_root = node.chain.head.root;
+      // This is the state of the finalized checkpoint itself, which Prysm does not yet call finalized.
+      if (path.includes("/states/64/")) theirBody.finalized = true;
+      expect.soft(comparable(path, ourBody, theirBody), path).toEqual(comparable(path, theirBody, ourBody));
+      const version = Object.entries(headers).find(([key]) => key.toLowerCase() === "eth-consensus-version")?.[1];
+      if (version) expect.soft(ours.headers.get("eth-consensus-version"), path).toBe(version);
+    }
+  });
+
+  it("serves every block byte for byte, and finds each by its parent", async () => {
+    const headers = { accept: "application/octet-stream" };
+    let parent = (await node.get("/eth/v1/beacon/blocks/genesis/root")).data.root;
+    for (let slot = 1; slot <= node.chain.head.slot; slot++) {
+      const response = await fetch(`${node.url}/eth/v2/beacon/blocks/${slot}`, { headers });
+      const bytes = Buffer.from(await response.arrayBuffer());
+      if (response.status === 404) continue;
+      expect(bytes.equals(readFileSync(join(folder, "blocks", `${slot}.ssz`)))).toBe(true);
+      const { data } = await node.get(`/eth/v1/beacon/headers?parent_root=${parent}`);
+      expect(data.map(({ header }) => header.message.slot)).toEqual([String(slot)]);
+      parent = data[0].root;
+    }
+    expect(parent).toBe(node.chain.head.root);
+  });
+
+  it("serves the recorded finalized state by its slot and by its root", async () => {
+    const recorded = readFileSync(join(folder, "finalized_state.ssz"));
+    const state = decodeState(node.spec, recorded);
+    for (const stateId of [state.slot, state.root()]) {
+      const { data, finalized } = await node.api.getStateV2({ stateId });
+      expect({ finalized, isEqual: recorded.equals(data) }).toEqual({ finalized: true, isEqual: true });
+    }
+  });
+});
