@@ -14,6 +14,8 @@ export const LIMITS = {
   queryValues: 64,
   /** Commas and opening brackets in a JSON body. Each costs the parser an allocation. */
   jsonValues: 500_000,
+  /** A state or list of validators counts as a long answer above this. */
+  shortAnswerBytes: MIB / 2,
   /** Answers that are too long to send at once. Each keeps a state in memory until it has been read. */
   longAnswers: 8,
   eventStreams: 256,

@@ -156,7 +156,7 @@ describe("the server", () => {
         status: "active_ongoing",
         validator: spec.types.phase0.Validator.defaultValue(),
       };
-      for (let count = 0; count < 30_000; count++) yield entry;
+      for (let count = 0; count < 3000; count++) yield entry;
       throw new Error("lost");
     }
     const server = await serve({ getStateValidators: () => ({ ...standing, data: data() }) });

@@ -10,6 +10,7 @@ import {
   type ValidatorId,
 } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
+import { BitArray } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { findValidator } from "@cresset/state-transition";
 import { findState, idText } from "../lookup.ts";
@@ -38,35 +39,32 @@ function entryOf(state: BeaconState, index: number): ValidatorEntry {
   };
 }
 
-/** An empty list of ids or of statuses leaves that filter off. */
-async function matchingIndices(
+/** An empty list of ids or of statuses leaves that filter off. The entries are made as they are sent. */
+async function matchingEntries(
   state: BeaconState,
   { ids = [], statuses = [] }: ValidatorFilter,
   signal: AbortSignal,
-): Promise<Iterable<number>> {
+): Promise<Iterable<ValidatorEntry>> {
   const named = [...new Set(ids.flatMap((id) => indexOf(state, id) ?? []))];
   const count = ids.length > 0 ? named.length : state.validators.length;
   const indexAt = (position: number): number => (ids.length > 0 ? named[position] : position);
-  if (statuses.length === 0) return generate(count, indexAt);
 
+  // Statuses are sifted first, since a generator that finds few would run for long between two entries.
   const { epoch } = state;
   const wanted = [...new Set(statuses)];
-  const matches = new Uint32Array(count);
-  let found = 0;
-  for (let position = 0; position < count; position++) {
+  const matches = wanted.length > 0 ? BitArray.fromBitLen(count) : undefined;
+  for (let position = 0; matches !== undefined && position < count; position++) {
     if ((position + 1) % STATUSES_PER_TURN === 0) await nextTurn(undefined, { signal });
     const status = validatorStatus(state, epoch, indexAt(position));
-    if (wanted.some((filter) => status.startsWith(filter))) matches[found++] = indexAt(position);
+    if (wanted.some((filter) => status.startsWith(filter))) matches.set(position, true);
   }
-  return matches.subarray(0, found);
-}
 
-function* generate(count: number, itemAt: (position: number) => number): Generator<number> {
-  for (let position = 0; position < count; position++) yield itemAt(position);
-}
-
-function* entriesOf(state: BeaconState, indices: Iterable<number>): Generator<ValidatorEntry> {
-  for (const index of indices) yield entryOf(state, index);
+  function* entries(): Generator<ValidatorEntry> {
+    for (let position = 0; position < count; position++) {
+      if (matches?.get(position) ?? true) yield entryOf(state, indexAt(position));
+    }
+  }
+  return entries();
 }
 
 export function stateHandlers(chain: Chain) {
@@ -82,8 +80,7 @@ export function stateHandlers(chain: Chain) {
     id: ChainId,
     filter: ValidatorFilter,
     signal: AbortSignal,
-  ): Promise<Answer<Iterable<ValidatorEntry>, Standing>> =>
-    read(id, async (state) => entriesOf(state, await matchingIndices(state, filter, signal)));
+  ): Promise<Answer<Iterable<ValidatorEntry>, Standing>> => read(id, (state) => matchingEntries(state, filter, signal));
 
   return {
     getStateRoot: ({ stateId }) => read(stateId, (state) => ({ root: state.root() })),

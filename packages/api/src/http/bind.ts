@@ -4,7 +4,7 @@ import { ApiError, decodeInput } from "../api-error.ts";
 import type { HandlersOf, RequestContext, Route, Routes } from "../route.ts";
 import { type BodyCodec, parseJson } from "../wire/bodies.ts";
 import { isRecord, snakeCase } from "../wire/json.ts";
-import { contentTypeOf, JSON_MEDIA, type MediaType, negotiate, SSZ_MEDIA } from "../wire/media.ts";
+import { contentTypeOf, EVENTS_MEDIA, JSON_MEDIA, type MediaType, negotiate, SSZ_MEDIA } from "../wire/media.ts";
 import { plainBytes } from "../wire/ssz-codec.ts";
 import { AnswerSender } from "./send.ts";
 
@@ -43,6 +43,8 @@ function readArguments(route: Route, request: FastifyRequest): object {
 }
 
 function chooseMediaType({ response: { mediaTypes } }: Route, request: FastifyRequest): MediaType {
+  // The contract has no 406 for events, and a client that asks for JSON everywhere means these too.
+  if (mediaTypes.includes(EVENTS_MEDIA)) return EVENTS_MEDIA;
   const chosen = mediaTypes.length === 0 ? JSON_MEDIA : negotiate(request.headers.accept, mediaTypes);
   if (chosen === undefined) throw new ApiError(406, `This route answers with ${mediaTypes.join(" or ")}`);
   return chosen;

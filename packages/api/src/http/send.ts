@@ -9,8 +9,6 @@ import type { Outgoing, Piece } from "../wire/responses.ts";
 
 /** A millisecond or two of work. */
 const CHUNK_LENGTH = 128 * 1024;
-/** An answer that is still being made after this much counts as a long one. */
-const SHORT_ANSWER_LENGTH = 8 * 1024 * 1024;
 /** Well inside the idle limits of proxies, and of our own server and client. */
 const KEEP_ALIVE_MS = 15_000;
 
@@ -43,23 +41,25 @@ export class AnswerSender {
   private longAnswers = 0;
   private eventStreams = 0;
 
-  async send({ status, headers, pieces, events }: Outgoing, exchange: Exchange): Promise<void> {
+  async send({ status, headers, pieces, isBulk, events }: Outgoing, exchange: Exchange): Promise<void> {
     const described = { ...headers, "content-type": exchange.mediaType };
+    const shortLength = isBulk ? LIMITS.shortAnswerBytes : Number.POSITIVE_INFINITY;
     if (events !== undefined) await this.sendEvents(events, described, exchange);
-    else if (pieces !== undefined) await this.sendPieces(chunksOf(pieces), described, exchange);
+    else if (pieces !== undefined) await this.sendPieces(chunksOf(pieces), shortLength, described, exchange);
     else exchange.begin(status, {}).end();
   }
 
-  /** The start is made before anything is sent, so that short answers, duties among them, are never refused. */
+  /** The start is made before anything is sent, so that an answer which turns out short is never refused. */
   private async sendPieces(
     chunks: Generator<Piece>,
+    shortLength: number,
     headers: Record<string, string>,
     exchange: Exchange,
   ): Promise<void> {
     const start: Piece[] = [];
     let length = 0;
     let next = chunks.next();
-    for (; !next.done && length < SHORT_ANSWER_LENGTH; next = chunks.next()) {
+    for (; !next.done && length < shortLength; next = chunks.next()) {
       start.push(next.value);
       length += Buffer.byteLength(next.value);
       if (start.length > 1) await nextTurn(undefined, { signal: exchange.signal });

@@ -5,7 +5,7 @@ import { jsonBody } from "../wire/bodies.ts";
 import * as json from "../wire/json.ts";
 import { standing, versionedStanding } from "../wire/metadata.ts";
 import { list, required } from "../wire/parameters.ts";
-import { encodedResponse, jsonResponse, longListResponse } from "../wire/responses.ts";
+import { bulk, encodedResponse, jsonResponse, longListResponse } from "../wire/responses.ts";
 import { sszCodec } from "../wire/ssz-codec.ts";
 import { chainId, validatorId } from "./ids.ts";
 
@@ -69,13 +69,13 @@ export function stateRoutes(spec: Spec) {
     getStateValidators: get(
       "/eth/v1/beacon/states/{state_id}/validators",
       { ...state, id: list(validatorId), status: list(statusFilter) },
-      longListResponse(entry, standing),
+      bulk(longListResponse(entry, standing)),
     ),
     postStateValidators: post(
       "/eth/v1/beacon/states/{state_id}/validators",
       state,
       jsonBody(json.optional(validatorFilter)),
-      longListResponse(entry, standing),
+      bulk(longListResponse(entry, standing)),
     ),
     getStateValidator: get(
       "/eth/v1/beacon/states/{state_id}/validators/{validator_id}",
@@ -85,7 +85,7 @@ export function stateRoutes(spec: Spec) {
     getStateV2: get(
       "/eth/v2/debug/beacon/states/{state_id}",
       state,
-      encodedResponse(versionedStanding, (fork) => spec.typeOf(fork, "BeaconState")),
+      bulk(encodedResponse(versionedStanding, (fork) => spec.typeOf(fork, "BeaconState"))),
     ),
   };
 }

@@ -1,5 +1,5 @@
 // Attestations, sync committee messages and payload votes: what to sign, and where to hand it in.
-import { ListCompositeType, type Type } from "@chainsafe/ssz";
+import { isCompositeType, ListCompositeType, type Type } from "@chainsafe/ssz";
 import { type ForkBefore, isForkFrom, type Spec, ssz, type Value } from "@cresset/spec";
 import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
@@ -14,9 +14,9 @@ import { type SszCodec, sszCodec } from "../wire/ssz-codec.ts";
 export type Vote = Value<"SingleAttestation"> | Value<"Attestation", ForkBefore<"electra">>;
 
 function listOf<T>(message: Type<T>): SszCodec<T[]> {
-  // Every message is a container, which `typeOf` does not show in its type.
-  const list: SszCodec<unknown[]> = new ListCompositeType(message as never, LIMITS.signedMessages);
-  const inJson = json.array(message, LIMITS.signedMessages);
+  if (!isCompositeType(message)) throw new TypeError(`${message.typeName} is not a container`);
+  const list: SszCodec<unknown[]> = new ListCompositeType(message, LIMITS.signedMessages);
+  const inJson = json.array<T>(message, LIMITS.signedMessages);
   return {
     toJson: inJson.toJson,
     fromJson: (given) => [...inJson.fromJson(given)],

@@ -13,6 +13,8 @@ export interface Outgoing {
   readonly headers?: Readonly<Record<string, string>>;
   /** Made only as fast as the caller reads. */
   readonly pieces?: Iterable<Piece>;
+  /** It may be as large as the registry, and is refused when too many such are being sent. */
+  readonly isBulk?: boolean;
   /** For an answer without an end. */
   readonly events?: AsyncIterable<string>;
 }
@@ -63,6 +65,11 @@ export const statusResponse: ResponseCodec<{ readonly status: number }> = {
   write: ({ status }) => ({ status }),
   read: (incoming) => incoming.bytes().then(() => ({ status: incoming.status })),
 };
+
+/** For answers that may be as large as the registry. Duties are never among them, so none is refused for load. */
+export function bulk<Result>(codec: ResponseCodec<Result>): ResponseCodec<Result> {
+  return { ...codec, write: (result, mediaType) => ({ ...codec.write(result, mediaType), isBulk: true }) };
+}
 
 /** Undefined is sent as 204. */
 export function orNoContent<Result>(codec: ResponseCodec<Result>): ResponseCodec<Result | undefined> {

@@ -1,6 +1,6 @@
 import { ArrayType, ByteArrayType, ContainerType, ProgressiveContainerType, type Type } from "@chainsafe/ssz";
 import { toHex } from "@cresset/crypto";
-import { isRecord, type JsonCodec } from "./json.ts";
+import { type JsonCodec, record } from "./json.ts";
 
 /** A value that travels as JSON or as SSZ. */
 export interface SszCodec<T> extends JsonCodec<T> {
@@ -28,15 +28,21 @@ function jsonWriter(type: Type<unknown>): (value: unknown) => unknown {
   }
   const fields = fieldsOf(type)?.map((field) => ({ ...field, write: jsonWriter(field.fieldType) }));
   if (fields === undefined) return (value) => type.toJson(value);
-  return (value) =>
-    isRecord(value)
-      ? Object.fromEntries(fields.map((each) => [each.jsonKey, each.write(value[each.fieldName])]))
-      : value;
+  return (value) => {
+    const source = record.fromJson(value);
+    const json: Record<string, unknown> = {};
+    for (const { jsonKey, fieldName, write } of fields) json[jsonKey] = write(source[fieldName]);
+    return json;
+  };
 }
 
 export function sszCodec<T>(type: Type<T>): SszCodec<T> {
+  let write: ((value: unknown) => unknown) | undefined;
   return {
-    toJson: (value) => jsonWriter(type)(value),
+    toJson(value) {
+      write ??= jsonWriter(type);
+      return write(value);
+    },
     fromJson: (json) => type.fromJson(json),
     serialize: (value) => type.serialize(value),
     deserialize: (bytes) => type.deserialize(bytes),

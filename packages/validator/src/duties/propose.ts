@@ -36,7 +36,7 @@ async function proposeBlock(context: SlotContext, tally: Tally, graffiti?: Uint8
   const contents = await produce(context, duty, graffiti);
   const { block, kzgProofs, blobs } = contents;
   const signature = await context.signer.sign(duty, { kind: "block", message: headerOf(context.spec, block) });
-  const signedBlock = { message: block, signature } as SignedBlock;
+  const signedBlock: SignedBlock = { message: block, signature };
   const { status } = await api.publishBlockV2({ body: { signedBlock, kzgProofs, blobs } }, signal);
   if (status === 202) tally.failures.push("The node broadcast the block, but could not import it");
   else tally.published++;
