@@ -1,8 +1,9 @@
-// Bundles the command line and each worker thread into dist/. Third-party packages stay external.
+// Builds dist/: the command line, each worker thread and the WebAssembly. Third-party packages stay external.
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import wabt from "wabt";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 
@@ -24,13 +25,30 @@ export async function bundle(entryPoints, folder) {
     external: Object.keys(dependencies),
     write: false,
   });
-  for (const file of result.outputFiles) {
-    // Renamed into place, so that a running node never loads half a worker.
-    const temporary = `${file.path}.${process.pid}`;
-    mkdirSync(dirname(file.path), { recursive: true });
-    writeFileSync(temporary, file.contents, { mode: 0o755 });
-    renameSync(temporary, file.path);
-  }
+  for (const file of result.outputFiles) replaceFile(file.path, file.contents);
+}
+
+/**
+ * Renames it into place, so that a running node never loads half a file.
+ * @param {string} path
+ * @param {Uint8Array} contents
+ * @returns {void}
+ */
+function replaceFile(path, contents) {
+  const temporary = `${path}.${process.pid}`;
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(temporary, contents, { mode: 0o755 });
+  renameSync(temporary, path);
+}
+
+/**
+ * @param {string} source
+ * @returns {Promise<void>}
+ */
+async function assemble(source) {
+  const module = (await wabt()).parseWat(source, readFileSync(join(root, source), "utf8"), { simd: true });
+  module.validate();
+  replaceFile(join(root, "dist", `${basename(source, ".wat")}.wasm`), module.toBinary({}).buffer);
 }
 
 /** @returns {Record<string, string>} every `packages/NAME/src/THREAD.worker.ts`, and the command line */
@@ -49,6 +67,7 @@ function shippedEntryPoints() {
 
 /** @returns {Promise<void>} */
 export default async function buildShippedFiles() {
+  await assemble("packages/state-transition/src/committees/shuffle.wat");
   await bundle(shippedEntryPoints(), "dist");
 }
 

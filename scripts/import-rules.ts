@@ -14,7 +14,7 @@ const ROWS: readonly (readonly string[])[] = [
   ["cli"],
 ];
 
-const SPECIFIER = /\b(?:from|import)\s*\(?\s*["']([^"'\s]+)["']/g;
+const SPECIFIER = /(?<![.\w])(?:from|import)\s*\(?\s*["']([^"'\s]+)["']/g;
 
 function rowOf(name: string): number {
   return ROWS.findIndex((row) => row.includes(name));

@@ -1,7 +1,8 @@
 import { maxBigint, minBigint } from "@cresset/spec";
-import { type BeaconState, Memo, type Uint64Field } from "@cresset/state";
+import { type BeaconState, Memo, type Uint64Field, uint64In } from "@cresset/state";
 import { activeIndicesAt } from "./committees/shuffling.ts";
 import { uint64 } from "./errors.ts";
+import { forEachPage } from "./registry-pages.ts";
 import { rulesOf } from "./rules.ts";
 
 /** Below this, the sum of two whole doubles is exact, and so is the floor of their quotient. */
@@ -19,6 +20,27 @@ export function effectiveIncrements(effectiveBalance: Uint64Field, index: number
   const balance = effectiveBalance.get(index);
   if (balance < EXACT_LIMIT) return Math.floor(balance / increment);
   return Number(effectiveBalance.getExact(index) / BigInt(increment));
+}
+
+/** Stands in the table for any count that does not fit, which no chain reaches. */
+export const TOO_MANY_INCREMENTS = 0xffff;
+
+const incrementsMemo = new Memo<{ readonly revision: object; readonly table: Uint16Array }>();
+
+/** Every validator's effective balance in whole increments. It is small enough to stay in the processor's cache. */
+export function incrementsTable(state: BeaconState): Uint16Array {
+  const { effectiveBalance, length } = state.validators;
+  const known = incrementsMemo.get(state);
+  if (known?.revision === effectiveBalance.revision) return known.table;
+  const increment = state.spec.preset.EFFECTIVE_BALANCE_INCREMENT;
+  const table = new Uint16Array(length);
+  forEachPage(state, (page, first, count) => {
+    const balances = effectiveBalance.page(page);
+    for (let offset = 0; offset < count; offset++) {
+      table[first + offset] = Math.min(TOO_MANY_INCREMENTS, uint64In(balances, offset) / increment);
+    }
+  });
+  return incrementsMemo.set(state, { revision: effectiveBalance.revision, table }).table;
 }
 
 /** The effective balance that a balance rounds to. */
@@ -41,14 +63,11 @@ export class StakeSums {
     this.carried = new Array<bigint>(buckets).fill(0n);
   }
 
-  add(bucket: number, index: number): void {
-    const sum = this.running[bucket] + this.effectiveBalance.get(index);
-    if (sum <= Number.MAX_SAFE_INTEGER) {
-      this.running[bucket] = sum;
-      return;
-    }
-    this.carried[bucket] += BigInt(this.running[bucket]) + this.effectiveBalance.getExact(index);
-    this.running[bucket] = 0;
+  /** A caller that has just read the validator's effective balance may pass it in. */
+  add(bucket: number, index: number, balance: number = this.effectiveBalance.get(index)): void {
+    const sum = this.running[bucket] + balance;
+    if (sum <= Number.MAX_SAFE_INTEGER) this.running[bucket] = sum;
+    else this.carry(bucket, index);
   }
 
   /** The sum over the buckets whose number has all the bits of `mask`. */
@@ -57,6 +76,11 @@ export class StakeSums {
       (total, carried, bucket) => ((bucket & mask) === mask ? total + carried + BigInt(this.running[bucket]) : total),
       0n,
     );
+  }
+
+  private carry(bucket: number, index: number): void {
+    this.carried[bucket] += BigInt(this.running[bucket]) + this.effectiveBalance.getExact(index);
+    this.running[bucket] = 0;
   }
 }
 

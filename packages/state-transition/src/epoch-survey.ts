@@ -1,7 +1,8 @@
-import { FAR_FUTURE_EPOCH, GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
-import { type BeaconState, Uint8Column } from "@cresset/state";
+import { GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
+import { type BeaconState, Uint8Column, uint64In } from "@cresset/state";
 import { previousEpoch } from "./accessors.ts";
 import { asTotalBalance, rememberTotalActiveBalance, StakeSums } from "./balances.ts";
+import { forEachPage } from "./registry-pages.ts";
 import { rulesOf } from "./rules.ts";
 
 /** Each validator's participation flags. Under phase0 they are derived from the pending attestations. */
@@ -50,28 +51,37 @@ export function surveyEpoch(state: BeaconState): EpochSurvey {
   const slashed: number[] = [];
   let eligibleCount = 0;
 
-  for (let index = 0; index < validators.length; index++) {
-    const activation = activationEpoch.get(index);
-    const exit = exitEpoch.get(index);
-    const isSlashed = validators.isSlashed(index);
-    const wasActive = activation <= previous && previous < exit;
-    const isActive = activation <= epoch && epoch < exit;
+  forEachPage(state, (page, first, count) => {
+    const [joinings, activations, exits] = [
+      activationEligibilityEpoch.page(page),
+      activationEpoch.page(page),
+      exitEpoch.page(page),
+    ];
+    const [balances, slashings] = [effectiveBalance.page(page), validators.slashedPage(page)];
+    const [previousFlags, currentFlags] = [participation.previous.page(page), participation.current.page(page)];
+    for (let offset = 0; offset < count; offset++) {
+      const index = first + offset;
+      const activation = uint64In(activations, offset);
+      const exit = uint64In(exits, offset);
+      const balance = uint64In(balances, offset);
+      const isSlashed = slashings[offset] === 1;
+      const wasActive = activation <= previous && previous < exit;
+      const isActive = activation <= epoch && epoch < exit;
 
-    const flags = wasActive && !isSlashed ? participation.previous.get(index) & ALL_FLAGS : 0;
-    if (wasActive || (isSlashed && previous + 1 < withdrawableEpoch.get(index))) {
-      eligible[eligibleCount] = index;
-      eligibleFlags[eligibleCount++] = flags;
+      const flags = wasActive && !isSlashed ? previousFlags[offset] & ALL_FLAGS : 0;
+      if (wasActive || (isSlashed && previous + 1 < withdrawableEpoch.get(index))) {
+        eligible[eligibleCount] = index;
+        eligibleFlags[eligibleCount++] = flags;
+      }
+      if (isActive || wasActive) {
+        const hasTarget = isActive && !isSlashed && (currentFlags[offset] & TARGET_FLAG) !== 0;
+        sums.add(flags | (isActive ? ACTIVE : 0) | (hasTarget ? CURRENT_TARGET : 0), index, balance);
+      }
+      if (isSlashed) slashed.push(index);
+      const mayBeWaiting = activation > Number.MAX_SAFE_INTEGER || uint64In(joinings, offset) > Number.MAX_SAFE_INTEGER;
+      if (mayBeWaiting || (isActive && balance <= EJECTION_BALANCE)) registryCandidates.push(index);
     }
-    if (isActive) {
-      const hasTarget = !isSlashed && (participation.current.get(index) & TARGET_FLAG) !== 0;
-      sums.add(flags | ACTIVE | (hasTarget ? CURRENT_TARGET : 0), index);
-    } else if (flags !== 0) {
-      sums.add(flags, index);
-    }
-    if (isSlashed) slashed.push(index);
-    const isWaiting = activation === FAR_FUTURE_EPOCH || activationEligibilityEpoch.get(index) === FAR_FUTURE_EPOCH;
-    if (isWaiting || (isActive && effectiveBalance.get(index) <= EJECTION_BALANCE)) registryCandidates.push(index);
-  }
+  });
 
   rememberTotalActiveBalance(state, epoch, sums.total(ACTIVE));
   return {

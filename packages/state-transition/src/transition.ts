@@ -2,7 +2,7 @@ import { bytesEqual, toHex } from "@cresset/crypto";
 import { type ForkName, headerOf, nextFork, type SignedBlock, type Value } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { previousEpoch } from "./accessors.ts";
-import { totalActiveBalance } from "./balances.ts";
+import { incrementsTable, totalActiveBalance } from "./balances.ts";
 import { proposersAt } from "./committees/proposers.ts";
 import { shufflingAt } from "./committees/shuffling.ts";
 import { surveyEpoch } from "./epoch-survey.ts";
@@ -86,4 +86,5 @@ export function prepareCommittees(state: BeaconState): void {
   for (let epoch = previousEpoch(state); epoch <= state.epoch + 1; epoch++) void shufflingAt(state, epoch).shuffled;
   proposersAt(state, state.epoch);
   totalActiveBalance(state);
+  incrementsTable(state);
 }

@@ -1,8 +1,9 @@
-import { ByteListType, ByteVectorType, ListCompositeType } from "@chainsafe/ssz";
+import { ByteListType, ByteVectorType } from "@chainsafe/ssz";
 import type { Preset } from "../preset.ts";
 import type { AltairTypes } from "./altair.ts";
 import { Bytes20, Bytes32, container, Uint64, Uint256 } from "./building-blocks.ts";
 import { blockTypes } from "./composed.ts";
+import { TransactionsType } from "./transactions.ts";
 
 export function bellatrixTypes(preset: Preset, altair: AltairTypes) {
   const payloadFields = {
@@ -20,12 +21,7 @@ export function bellatrixTypes(preset: Preset, altair: AltairTypes) {
     baseFeePerGas: Uint256,
     blockHash: Bytes32,
   };
-  // The array keeps its root, which both the block's root and the payload's header need. Never change one in place.
-  const transactions = new ListCompositeType(
-    new ByteListType(preset.MAX_BYTES_PER_TRANSACTION),
-    preset.MAX_TRANSACTIONS_PER_PAYLOAD,
-    { cachePermanentRootStruct: true },
-  );
+  const transactions = new TransactionsType(preset.MAX_BYTES_PER_TRANSACTION, preset.MAX_TRANSACTIONS_PER_PAYLOAD);
   const ExecutionPayload = container("ExecutionPayload", { ...payloadFields, transactions });
   const ExecutionPayloadHeader = container("ExecutionPayloadHeader", { ...payloadFields, transactionsRoot: Bytes32 });
 

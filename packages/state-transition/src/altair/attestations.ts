@@ -10,7 +10,7 @@ import {
 } from "@cresset/spec";
 import type { BeaconState, Uint8Column } from "@cresset/state";
 import { blockRootAtEpoch, blockRootAtSlot } from "../accessors.ts";
-import { effectiveIncrements, increaseBalance } from "../balances.ts";
+import { effectiveIncrements, increaseBalance, incrementsTable, TOO_MANY_INCREMENTS } from "../balances.ts";
 import { proposerAt } from "../committees/proposers.ts";
 import { ALL_FLAGS, TARGET_FLAG } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
@@ -53,6 +53,7 @@ export function recordParticipation(
 ): void {
   const { effectiveBalance } = state.validators;
   const { EFFECTIVE_BALANCE_INCREMENT } = state.spec.preset;
+  const table = incrementsTable(state);
   const incrementsByNewFlags = new Float64Array(ALL_FLAGS + 1);
   for (let position = 0; position < attesters.length; position++) {
     const index = attesters[position];
@@ -60,7 +61,11 @@ export function recordParticipation(
     const added = flags & ~before;
     if (added === 0) continue;
     participation.set(index, before | added);
-    incrementsByNewFlags[added] += effectiveIncrements(effectiveBalance, index, EFFECTIVE_BALANCE_INCREMENT);
+    const increments = table[index];
+    incrementsByNewFlags[added] +=
+      increments < TOO_MANY_INCREMENTS
+        ? increments
+        : effectiveIncrements(effectiveBalance, index, EFFECTIVE_BALANCE_INCREMENT);
   }
   const weighted = incrementsByNewFlags.reduce(
     (total, increments, added) => total + BigInt(increments) * BigInt(weightOfFlags(added)),

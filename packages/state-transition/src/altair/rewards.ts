@@ -8,7 +8,7 @@ import {
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { isInInactivityLeak } from "../accessors.ts";
-import { decreaseBalance, EXACT_LIMIT, effectiveIncrements, increaseBalance, totalActiveBalance } from "../balances.ts";
+import { decreaseBalance, EXACT_LIMIT, increaseBalance, incrementsTable, totalActiveBalance } from "../balances.ts";
 import { ALL_FLAGS, type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
 import { penaltyParameter } from "../rules.ts";
@@ -79,6 +79,7 @@ export function processRewardsAndPenalties(state: StateFrom<"altair">, survey: E
   const { EFFECTIVE_BALANCE_INCREMENT, MAX_EFFECTIVE_BALANCE_ELECTRA } = state.spec.preset;
   const { eligible, eligibleFlags } = survey;
   const rewards = new AltairRewards(state, survey);
+  const increments = incrementsTable(state);
   const inactivityDivisor = Number(rewards.inactivityDivisor);
 
   // The flags' components depend only on the increments and the flags, so each pair is worked out once.
@@ -94,7 +95,7 @@ export function processRewardsAndPenalties(state: StateFrom<"altair">, survey: E
   for (let position = 0; position < eligible.length; position++) {
     const index = eligible[position];
     const flags = eligibleFlags[position];
-    const entry = effectiveIncrements(effectiveBalance, index, EFFECTIVE_BALANCE_INCREMENT) * (ALL_FLAGS + 1) + flags;
+    const entry = increments[index] * (ALL_FLAGS + 1) + flags;
     if (entry >= tableSize) {
       applyExactly(state, rewards, index, flags);
       continue;

@@ -1,6 +1,6 @@
 import { aggregatePublicKeys, bytesEqual, G2_POINT_AT_INFINITY, type SignatureSet } from "@cresset/crypto";
 import { computeSigningRoot, PROPOSER_WEIGHT, SYNC_REWARD_WEIGHT, type Value, WEIGHT_DENOMINATOR } from "@cresset/spec";
-import type { BeaconState } from "@cresset/state";
+import { type BeaconState, Memo } from "@cresset/state";
 import { blockRootAtSlot, domainOf, seedOf } from "../accessors.ts";
 import { decreaseBalance, increaseBalance, totalActiveBalance } from "../balances.ts";
 import { findValidator } from "../caches/shared-caches.ts";
@@ -33,6 +33,15 @@ export function syncCommitteeIndices(
   });
 }
 
+const membersMemo = new Memo<{ readonly committee: object; readonly members: Uint32Array }>();
+
+function currentMembers(state: StateFrom<"altair">): Uint32Array {
+  const committee = state.currentSyncCommittee;
+  const known = membersMemo.get(state);
+  if (known?.committee === committee) return known.members;
+  return membersMemo.set(state, { committee, members: syncCommitteeIndices(state, committee) }).members;
+}
+
 export function processSyncCommitteeUpdates(state: StateFrom<"altair">): void {
   if ((state.epoch + 1) % state.spec.preset.EPOCHS_PER_SYNC_COMMITTEE_PERIOD !== 0) return;
   state.currentSyncCommittee = state.nextSyncCommittee;
@@ -62,7 +71,7 @@ export function processSyncAggregate(
   { syncCommitteeBits: bits, syncCommitteeSignature }: Value<"SyncAggregate">,
   signatures: SignatureBatch,
 ): void {
-  const members = syncCommitteeIndices(state, state.currentSyncCommittee);
+  const members = currentMembers(state);
   const signers = members.filter((_, position) => bits.get(position));
   const slot = Math.max(0, state.slot - 1);
   const domain = domainOf(state, "SYNC_COMMITTEE", state.spec.epochAt(slot));

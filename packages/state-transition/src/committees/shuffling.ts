@@ -1,9 +1,10 @@
 import { toHex } from "@cresset/crypto";
 import type { Preset } from "@cresset/spec";
-import { type BeaconState, Memo } from "@cresset/state";
+import { type BeaconState, Memo, uint64In } from "@cresset/state";
 import { previousEpoch, seedOf } from "../accessors.ts";
 import { cachesOf } from "../caches/shared-caches.ts";
 import { check } from "../errors.ts";
+import { forEachPage } from "../registry-pages.ts";
 import { unshuffleList } from "./shuffle.ts";
 
 /** One epoch's active validators and their committees. It is immutable, and shuffles on first use. */
@@ -50,14 +51,21 @@ export class Shuffling {
 const heldMemo = new Memo<readonly Shuffling[]>();
 
 /** Reads the registry as it is now, with no cache. */
-export function findActiveIndices({ validators }: BeaconState, epoch: number): Uint32Array {
-  const { activationEpoch, exitEpoch, length } = validators;
+export function findActiveIndices(state: BeaconState, epoch: number): Uint32Array {
+  const { activationEpoch, exitEpoch, length } = state.validators;
   const active = new Uint32Array(length);
-  let count = 0;
-  for (let index = 0; index < length; index++) {
-    if (epoch < exitEpoch.get(index) && activationEpoch.get(index) <= epoch) active[count++] = index;
-  }
-  return active.slice(0, count);
+  let total = 0;
+  forEachPage(state, (page, first, count) => {
+    const [activations, exits] = [activationEpoch.page(page), exitEpoch.page(page)];
+    let end = total;
+    for (let offset = 0; offset < count; offset++) {
+      // No branch: on mainnet, whether the next validator is active is a coin toss.
+      active[end] = first + offset;
+      end += Number(epoch < uint64In(exits, offset)) & Number(uint64In(activations, offset) <= epoch);
+    }
+    total = end;
+  });
+  return active.slice(0, total);
 }
 
 /** The last slot whose block has a say in the shuffling of `epoch`. It is negative where genesis decides. */

@@ -1,9 +1,10 @@
 import { FAR_FUTURE_EPOCH } from "@cresset/spec";
-import type { BeaconState } from "@cresset/state";
+import { type BeaconState, uint64In } from "@cresset/state";
 import { activationExitEpoch, isActiveValidator } from "../accessors.ts";
 import { EXACT_LIMIT, effectiveBalanceFor } from "../balances.ts";
 import type { EpochSurvey } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
+import { forEachPage } from "../registry-pages.ts";
 import { rulesOf } from "../rules.ts";
 
 export function isEligibleForActivation({ validators, finalizedCheckpoint }: BeaconState, index: number): boolean {
@@ -53,9 +54,13 @@ export function processEffectiveBalanceUpdates(state: BeaconState): void {
     if (updated !== effective) effectiveBalance.setExact(index, updated);
   };
 
-  for (let index = 0; index < validators.length; index++) {
-    const balance = balances.get(index);
-    const effective = effectiveBalance.get(index);
-    if (balance + downward < effective || effective + upward < balance || balance >= EXACT_LIMIT) updateExactly(index);
-  }
+  forEachPage(state, (page, first, count) => {
+    const [balancePage, effectivePage] = [balances.page(page), effectiveBalance.page(page)];
+    for (let offset = 0; offset < count; offset++) {
+      const balance = uint64In(balancePage, offset);
+      const effective = uint64In(effectivePage, offset);
+      const hasDrifted = balance + downward < effective || effective + upward < balance;
+      if (hasDrifted || balance >= EXACT_LIMIT) updateExactly(first + offset);
+    }
+  });
 }

@@ -16,8 +16,15 @@ const WORD_RANGE = 2 ** 32;
 const WORD_MAX = WORD_RANGE - 1;
 const CHUNK_SHIFT = 2;
 
+/** An element of a page from `page()`, exact below 2^53. Unlike `get`, it gives 2^64 for 2^64-1, and checks no bound. */
+export function uint64In(page: Uint32Array, offset: number): number {
+  return page[2 * offset + 1] * WORD_RANGE + page[2 * offset];
+}
+
 /** Keeps all 64 bits. `get` and `set` are the fast path on doubles; `getExact` and `setExact` are behind them. */
 export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
+  private contents: object | undefined;
+
   static decode(shape: ColumnShape, bytes: Uint8Array): Uint64Column {
     return Uint64Column.over(shape, bytes.length / 8, Pages.fromBytes(BLANK_UINT64_PAGE, bytes));
   }
@@ -35,7 +42,15 @@ export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
   }
 
   clone(shape: ColumnShape = this.shape, tree: MerkleCache = this.treeFor(shape)): Uint64Column {
-    return new Uint64Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+    const copy = new Uint64Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+    copy.contents = this.revision;
+    return copy;
+  }
+
+  /** The same object for as long as nothing is written, in clones too. It tells whether something derived still holds. */
+  get revision(): object {
+    this.contents ??= {};
+    return this.contents;
   }
 
   /** The value as `narrow` gives it: exact below 2^53, and `Infinity` for 2^64-1. */
@@ -85,5 +100,6 @@ export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
     page[(index & PAGE_MASK) << 1] = low;
     page[((index & PAGE_MASK) << 1) + 1] = high;
     this.tree.touch(index >>> this.chunkShift);
+    this.contents = undefined;
   }
 }

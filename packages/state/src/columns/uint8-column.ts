@@ -3,6 +3,7 @@ import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import type { ColumnShape } from "./column.ts";
 import { PackedColumn } from "./packed-column.ts";
 import { Pages } from "./pages.ts";
+import { PAGE_ELEMENTS } from "./uint64-column.ts";
 
 const PAGE_SHIFT = 12;
 const PAGE_MASK = (1 << PAGE_SHIFT) - 1;
@@ -41,6 +42,12 @@ export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
     if (!(index < this.count)) this.outOfRange(index);
     this.pages.writable(index >>> PAGE_SHIFT)[index & PAGE_MASK] = value;
     this.tree.touch(index >>> this.chunkShift);
+  }
+
+  /** The elements that lie beside page `index` of a `Uint64Column`. For reading only. */
+  page(index: number): Uint8Array {
+    const first = index * PAGE_ELEMENTS;
+    return this.pages.table[first >>> PAGE_SHIFT].subarray(first & PAGE_MASK, (first & PAGE_MASK) + PAGE_ELEMENTS);
   }
 
   push(value: number): void {

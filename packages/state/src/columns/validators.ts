@@ -15,7 +15,7 @@ type Validator = Value<"Validator">;
 type WordPages = Pages<Uint32Array<ArrayBuffer>>;
 
 /** One field of all validators. It has no length or root of its own. */
-export type Uint64Field = Pick<Uint64Column, "get" | "getExact" | "set" | "setExact" | "page">;
+export type Uint64Field = Pick<Uint64Column, "get" | "getExact" | "set" | "setExact" | "page" | "revision">;
 
 export const PUBKEY_WORDS = 12;
 const CREDENTIAL_WORDS = 8;
@@ -209,6 +209,11 @@ export class Validators extends Column {
 
   isSlashed(index: number): boolean {
     return this.fields.slashed.get(index) === 1;
+  }
+
+  /** One byte for each validator of a page. For reading only. */
+  slashedPage(pageIndex: number): Uint8Array {
+    return this.fields.slashed.page(pageIndex);
   }
 
   setSlashed(index: number): void {
