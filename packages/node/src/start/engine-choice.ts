@@ -1,5 +1,5 @@
 import { EmbeddedEngine, type ExecutionEngine, HttpEngine, readJwtSecret } from "@cresset/execution";
-import { type Clock, FAR_FUTURE_EPOCH, isLocalSpec, type Network } from "@cresset/spec";
+import { type Cancel, type Clock, FAR_FUTURE_EPOCH, isLocalSpec, type Network, type SlotClock } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { StartError } from "./start-error.ts";
@@ -41,4 +41,17 @@ export function chooseEngine(
   if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis);
   if (spec.forks.bellatrix.epoch === FAR_FUTURE_EPOCH) return undefined;
   throw new StartError(`A node on ${name} needs an execution client: give --execution-endpoint and --execution-jwt`);
+}
+
+/** Tells the operator at once of a wrong address or secret, and notices an engine's return while no block needs it. */
+export function watchEngine(engine: HttpEngine, slots: SlotClock): Cancel {
+  let isProbing = false;
+  const probe = async (): Promise<void> => {
+    if (isProbing || engine.status === "online") return;
+    isProbing = true;
+    await engine.probe();
+    isProbing = false;
+  };
+  void probe();
+  return slots.everySlot(probe);
 }

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { type Anchor, Chain, type ChainOptions, readAnchorRecord } from "@cresset/chain";
 import { BlsPool } from "@cresset/crypto";
+import { HttpEngine } from "@cresset/execution";
 import { type Clock, describeError, type Network, narrow } from "@cresset/spec";
 import { SharedCaches } from "@cresset/state-transition";
 import { ChainStore } from "@cresset/storage";
@@ -11,7 +12,7 @@ import { prepareActiveKeys } from "../active-keys.ts";
 import type { Cleanup } from "../cleanup.ts";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
 import { type AnchorSource, loadAnchor } from "./anchor-source.ts";
-import { chooseEngine, type EngineOptions } from "./engine-choice.ts";
+import { chooseEngine, type EngineOptions, watchEngine } from "./engine-choice.ts";
 import {
   checkAnchorAgainst,
   checkWithinPeriod,
@@ -88,6 +89,8 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   const chain = "state" in start ? await Chain.start(parts, start) : await Chain.resume(parts);
   if (chain === undefined) throw new Error(`${folder} lost its chain while it was being opened`);
   cleanup.closing(chain);
+  // Closed before the chain, whose imports would otherwise wait out a silent engine.
+  if (engine instanceof HttpEngine) cleanup.add(watchEngine(cleanup.closing(engine), chain.clock));
   if (!("state" in start)) {
     const ignoreWsCheck = options.ignoreWsCheck || (options.allowInsecureGenesisSync && start.stateSlot === 0);
     checkWithinPeriod(chain.head.state, "database", clock, { ignoreWsCheck });
