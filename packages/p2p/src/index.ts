@@ -1,4 +1,5 @@
-export type { GossipValidators } from "./gossip/gossip.ts";
+export * from "./discovery/index.ts";
+export * from "./gossip/index.ts";
 export { DEFAULT_PORT, P2pSetupError } from "./listeners.ts";
 export {
   type DataResponders,

@@ -1,6 +1,7 @@
 import { Worker } from "node:worker_threads";
-import { packageFile } from "@cresset/crypto";
-import { type Cancel, describeError, type SlotClock } from "@cresset/spec";
+import { SignableENR } from "@chainsafe/enr";
+import { fromHex, packageFile } from "@cresset/crypto";
+import { describeError, type SlotClock } from "@cresset/spec";
 import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import type { Logger } from "pino";
@@ -26,7 +27,7 @@ import {
 } from "./reqresp/protocols.ts";
 import { type Answer, Requester } from "./reqresp/requester.ts";
 import { type Responders, ResponseStreams } from "./reqresp/response-streams.ts";
-import type { Deadlines, Listener, MainCalls, NetworkCalls, PeerId } from "./thread-calls.ts";
+import type { Deadlines, Listener, MainCalls, NetworkCalls, PeerId, ToNetwork } from "./thread-calls.ts";
 
 export const DEFAULT_TARGET_PEERS = 100;
 
@@ -81,10 +82,9 @@ export class P2p {
   private readonly requester: Requester;
   private readonly manager: PeerManager;
   private readonly responses: ResponseStreams;
-  private readonly gossip: Gossip;
+  readonly gossip: Gossip;
   private readonly requests: Counter<"protocol" | "outcome">;
   private started: { peerId: PeerId; addresses: string[]; record: NodeRecord } | undefined;
-  private cancelSlots: Cancel | undefined;
   private closing: Promise<void> | undefined;
 
   /** Throws `P2pSetupError` for a bad option. Call `start` next, or `close`. */
@@ -110,9 +110,11 @@ export class P2p {
     this.thread = new Worker(packageFile("dist/p2p.worker.js"));
     this.thread.on("error", (error: Error) => this.fail(error.message));
     this.thread.on("exit", (code) => this.fail(`exit code ${code}`));
-    const network = new Bridge<MainCalls, NetworkCalls>(this.thread, this.mainCalls());
+    const network: ToNetwork = {
+      call: (name, argument) => this.bridge.call(name, argument),
+      notify: (name, argument) => this.bridge.notify(name, argument),
+    };
     const requester = new Requester(network, protocols, digests);
-    this.bridge = network;
     this.requester = requester;
     this.manager = new PeerManager({ peers, network, requester, protocols, digests, slotClock, handlers, logger });
     this.responses = new ResponseStreams(
@@ -122,7 +124,8 @@ export class P2p {
       logger,
     );
     const onReject = (peer: PeerId, rule: string): void => this.reportFault(peer, rule, "major");
-    this.gossip = new Gossip({ network, digests, validators, onReject, logger, registry });
+    this.gossip = new Gossip({ network, digests, slotClock, validators, onReject, logger, registry });
+    this.bridge = new Bridge<MainCalls, NetworkCalls>(this.thread, this.mainCalls());
   }
 
   /** Throws `P2pSetupError` or `FileError`, after closing, if a port or the key cannot be had. */
@@ -131,7 +134,7 @@ export class P2p {
     try {
       const key = await loadNodeKey(this.options.keyFile);
       await this.startThread(key);
-      this.gossip.joinTopicsOf(slotClock.currentEpoch);
+      this.gossip.start({ nodeId: fromHex(SignableENR.createFromPrivateKey(key).nodeId) });
       const peerId = peerIdFromPrivateKey(key).toString();
       const { listeners, addresses } = await this.listen();
       this.started = {
@@ -143,7 +146,6 @@ export class P2p {
       await this.close();
       throw error;
     }
-    this.cancelSlots = slotClock.everySlot(() => this.gossip.joinTopicsOf(slotClock.currentEpoch));
     this.manager.start();
   }
 
@@ -193,7 +195,7 @@ export class P2p {
       disconnected: (peer) => this.manager.handle({ kind: "disconnected", peer }),
       fault: ({ peer, rule }) => this.reportFault(peer, rule, "minor"),
       strayError: (cause) => this.parts.logger.debug({ cause }, "An error escaped on the network thread"),
-      validate: async (message) => (this.closing === undefined ? this.gossip.validate(message) : "ignore"),
+      ...this.gossip.calls,
       openResponse: (request) => this.responses.open(request),
       continueResponse: (stream) => this.responses.next(stream),
       closeResponse: (stream) => this.responses.close(stream),
@@ -234,7 +236,7 @@ export class P2p {
   }
 
   private async stop(): Promise<void> {
-    this.cancelSlots?.();
+    this.gossip.close();
     // Real time, so that stopping ends whatever the node's clock does.
     const giveUp = setTimeout(() => this.bridge.close("the network is closed"), MAX_STOP_MS);
     await this.manager.close();

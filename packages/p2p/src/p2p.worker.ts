@@ -1,7 +1,7 @@
 // The network thread: libp2p, encryption and compression, away from the thread that decides.
 import { parentPort } from "node:worker_threads";
 import { Bridge } from "./bridge.ts";
-import { type Host, startHost } from "./thread/host.ts";
+import { startHost } from "./thread/host.ts";
 import type { MainCalls, NetworkCalls } from "./thread-calls.ts";
 
 // libp2p needs this, and Node 20 lacks it.
@@ -13,19 +13,13 @@ Promise.withResolvers ??= <T>(): PromiseWithResolvers<T> => {
 
 if (parentPort === null) throw new Error("this script runs only as a worker thread");
 
-let host: Host;
-const bridge: Bridge<NetworkCalls, MainCalls> = new Bridge<NetworkCalls, MainCalls>(parentPort, {
+// The host's calls join the table once it has started.
+const calls: Pick<NetworkCalls, "start"> = {
   async start(settings) {
-    host = await startHost(settings, bridge);
+    Object.assign(calls, await startHost(settings, bridge));
   },
-  listen: (listener) => host.listen(listener),
-  dial: (address) => host.dial(address),
-  hangUp: (parting) => host.hangUp(parting),
-  request: (request) => host.request(request),
-  subscribe: (topics) => host.subscribe(topics),
-  publish: (message) => host.publish(message),
-  stop: () => host.stop(undefined),
-});
+};
+const bridge: Bridge<NetworkCalls, MainCalls> = new Bridge(parentPort, calls as NetworkCalls);
 
 // libp2p lets errors of single streams escape, when one closes at a bad moment. A peer must not end the thread so.
 process.on("uncaughtException", (error) => bridge.notify("strayError", error.stack ?? String(error)));

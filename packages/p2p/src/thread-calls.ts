@@ -1,6 +1,7 @@
 // All that passes between the main thread and the network thread. The network thread knows bytes, limits and sockets;
 // types, forks and decisions stay on the main thread.
 import type { Bridge } from "./bridge.ts";
+import type { GossipMainCalls, GossipNetworkCalls, GossipSettings } from "./gossip/calls.ts";
 import type { ChunkFormat, SizeBounds, WireChunk } from "./wire/chunks.ts";
 
 /** A libp2p peer id in its usual text form. */
@@ -18,22 +19,6 @@ export interface WireProtocol {
   readonly response: ChunkFormat;
   /** Chunks that one peer is sent. */
   readonly quota: Quota;
-}
-
-export interface WireTopic {
-  readonly id: string;
-  readonly maxSize: number;
-  /** Messages of this topic that may await a verdict at once. */
-  readonly maxPending: number;
-  /** From Altair on, a message's id covers its topic. */
-  readonly idCoversTopic: boolean;
-}
-
-export interface GossipSettings {
-  readonly topics: readonly WireTopic[];
-  readonly maxPayloadSize: number;
-  readonly validSnappyDomain: Uint8Array;
-  readonly seenTtlMs: number;
 }
 
 export interface Deadlines {
@@ -94,16 +79,8 @@ export interface Connected {
   readonly direction: "inbound" | "outbound";
 }
 
-export interface WireGossip {
-  readonly topic: string;
-  readonly peer: PeerId;
-  readonly bytes: Uint8Array;
-}
-
-export type GossipOutcome = "accept" | "ignore" | "reject";
-
 /** What the network thread does for the main thread. */
-export interface NetworkCalls {
+export interface NetworkCalls extends GossipNetworkCalls {
   start(settings: ThreadSettings): Promise<void>;
   /** Gives the port that was bound, and the addresses that reach it. */
   listen(listener: Listener): Promise<{ port: number; addresses: string[] }>;
@@ -111,22 +88,17 @@ export interface NetworkCalls {
   /** Closes a peer's connections, after a last request that is given little time. */
   hangUp(parting: { peer: PeerId; lastRequest?: Omit<WireRequest, "peer"> }): Promise<void>;
   request(request: WireRequest & { maxChunks: number }): Promise<{ chunks: WireChunk[] } | RequestFailure>;
-  /** Joins these topics and leaves all others. */
-  subscribe(topics: readonly string[]): void;
-  /** Gives the number of peers that were sent the message. */
-  publish(message: { topic: string; bytes: Uint8Array }): Promise<number>;
   stop(nothing: undefined): Promise<void>;
 }
 
 /** What the main thread does for the network thread. */
-export interface MainCalls {
+export interface MainCalls extends GossipMainCalls {
   connected(connection: Connected): void;
   identified(identity: { peer: PeerId; agent: string }): void;
   disconnected(peer: PeerId): void;
   fault(fault: { peer: PeerId; rule: string }): void;
   /** An error that escaped a library, which the thread has survived. */
   strayError(description: string): void;
-  validate(message: WireGossip): Promise<GossipOutcome>;
   /** Starts an answer, which is then pulled a chunk at a time, so that a slow reader holds one chunk. */
   openResponse(request: WireRequest & { stream: number }): Promise<ResponseStep>;
   continueResponse(stream: number): Promise<ResponseStep>;

@@ -1,8 +1,9 @@
-import { ignore, reject, type Verdict } from "@cresset/spec";
+import { type Cancel, ignore, reject, type SlotClock, type Verdict } from "@cresset/spec";
 import type { Logger } from "pino";
 import { Counter, type Registry } from "prom-client";
 import type { ForkDigests } from "../fork-digests.ts";
-import type { GossipOutcome, GossipSettings, PeerId, ToNetwork, WireGossip } from "../thread-calls.ts";
+import type { PeerId, ToNetwork } from "../thread-calls.ts";
+import type { GossipMainCalls, GossipOutcome, GossipSettings, WireGossip } from "./calls.ts";
 import { allTopics, isJoinedAt, TOPICS, type Topic, type TopicMessages, type TopicName, topicId } from "./topics.ts";
 
 /** Only an accepted message is passed on. One that must wait is not, and holding it is the validator's business. */
@@ -13,6 +14,7 @@ export type GossipValidators = {
 export interface GossipParts {
   readonly network: ToNetwork;
   readonly digests: ForkDigests;
+  readonly slotClock: SlotClock;
   readonly validators: GossipValidators;
   readonly onReject: (peer: PeerId, rule: string) => void;
   readonly logger: Logger;
@@ -24,6 +26,12 @@ export class Gossip {
   private readonly topics: Map<string, Topic>;
   private readonly verdicts: Counter<"topic" | "verdict">;
   private joinedEpoch: number | undefined;
+  private cancelSlots: Cancel | undefined;
+  private isClosed = false;
+
+  readonly calls: GossipMainCalls = {
+    validate: async (message) => (this.isClosed ? "ignore" : this.validate(message)),
+  };
 
   constructor(private readonly parts: GossipParts) {
     this.topics = new Map(allTopics(parts.digests).map((topic) => [topic.id, topic]));
@@ -45,7 +53,19 @@ export class Gossip {
     };
   }
 
-  joinTopicsOf(epoch: number): void {
+  /** Called once the network thread runs, before any peer can connect. */
+  start(_identity: { readonly nodeId: Uint8Array }): void {
+    const { slotClock } = this.parts;
+    this.joinTopicsOf(slotClock.currentEpoch);
+    this.cancelSlots = slotClock.everySlot(() => this.joinTopicsOf(slotClock.currentEpoch));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.cancelSlots?.();
+  }
+
+  private joinTopicsOf(epoch: number): void {
     if (epoch === this.joinedEpoch) return;
     this.joinedEpoch = epoch;
     const joined = [...this.topics.values()].filter((topic) => isJoinedAt(this.parts.digests, topic, epoch));

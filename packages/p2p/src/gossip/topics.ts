@@ -10,7 +10,7 @@ import {
 } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { Codec } from "../reqresp/protocols.ts";
-import type { WireTopic } from "../thread-calls.ts";
+import type { WireTopic } from "./calls.ts";
 
 export interface TopicMessages {
   beacon_block: SignedBlock;

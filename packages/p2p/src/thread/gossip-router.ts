@@ -8,7 +8,8 @@ import {
 } from "@libp2p/gossipsub";
 import type { Connection, PeerId as Libp2pPeerId, Stream } from "@libp2p/interface";
 import { compact } from "../bridge.ts";
-import type { GossipOutcome, GossipSettings, PeerId, ToMain, WireTopic } from "../thread-calls.ts";
+import type { GossipNetworkCalls, GossipOutcome, GossipSettings, WireTopic } from "../gossip/calls.ts";
+import type { PeerId, ToMain } from "../thread-calls.ts";
 import { encodeVarint } from "../wire/chunks.ts";
 import { messageId } from "../wire/message-id.ts";
 import { compressBlock, decompressBlock, maxCompressedLength } from "../wire/snappy.ts";
@@ -47,6 +48,11 @@ export class GossipRouter {
   private readonly topics: Map<string, WireTopic>;
   /** Bytes awaiting a verdict, in all and by peer; and their number, by topic and by topic and peer. */
   private readonly pending = new Map<string, number>();
+
+  readonly calls: GossipNetworkCalls = {
+    subscribe: (topics) => this.subscribe(topics),
+    publish: ({ topic, bytes }) => this.publish(topic, bytes),
+  };
 
   constructor(
     components: GossipSubComponents,

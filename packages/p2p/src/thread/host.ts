@@ -107,8 +107,7 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
       for (const connection of connections.get(peer) ?? []) connection.abort(new Error("the peer was dropped"));
     },
     request: (asked) => request(asked, settings.deadlines),
-    subscribe: (topics) => gossip.subscribe(topics),
-    publish: ({ topic, bytes }) => gossip.publish(topic, bytes),
+    ...gossip.calls,
     stop: async () => node.stop(),
   };
 }

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { WireTopic } from "../thread-calls.ts";
+import type { WireTopic } from "../gossip/calls.ts";
 
 /** The id of a gossip message that decompressed. One that does not is dropped before it needs an id. */
 export function messageId(

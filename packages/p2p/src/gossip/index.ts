@@ -1,0 +1,1 @@
+export type { Gossip, GossipValidators } from "./gossip.ts";
