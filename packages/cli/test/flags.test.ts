@@ -75,6 +75,10 @@ test.each([
   [["dev", "--port", "1", "--port", "2"], "more than once"],
   [["dev", "--fork-epoch", "deneb=3"], "deneb is not after fulu"],
   [["dev", "--validators", "3"], "at least 8"],
+  [["dev", "--keys", "60..64"], "has validators 0..63"],
+  [["dev", "--keys", "9..3"], "ascending"],
+  [["dev", "--testnet-dir", "x"], "needs --keys"],
+  [["dev", "--testnet-dir", "x", "--keys", "0..3", "--slot-ms", "500"], "--slot-ms is for a new network"],
   [["replay", "--state", "a", "b"], "Give --network or --testnet-dir"],
 ])("cresset %j is refused", (parameters, cause) => expectRefusal(parameters, cause));
 

@@ -1,17 +1,17 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { DEV_DEFAULTS, startDevNetwork } from "@cresset/node";
+import { DEV_DEFAULTS, type DevOptions, startDevNetwork } from "@cresset/node";
 import { FORK_NAMES, PRESET_NAMES } from "@cresset/spec";
 import type { Command } from "commander";
 import { defineCommand } from "../flags/define-command.ts";
-import { repeated, single, UsageError, type ValuesOf } from "../flags/flag.ts";
+import { flagName, repeated, single, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { listenOptions, NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
-import { forkEpoch, integer, oneOf } from "../flags/parsers.ts";
+import { forkEpoch, integer, keyRange, oneOf, path } from "../flags/parsers.ts";
 import { createLogger } from "../logging.ts";
 import { runUntilStopped } from "../run-until-stopped.ts";
 
-const FLAGS = {
+const CHAIN_FLAGS = {
   fork: single(
     "NAME",
     oneOf(FORK_NAMES),
@@ -21,8 +21,26 @@ const FLAGS = {
   preset: single("NAME", oneOf(PRESET_NAMES), `${PRESET_NAMES.join(", ")} (default: ${DEV_DEFAULTS.preset})`),
   validators: single("N", integer(1, 100_000), `How many validators there are (default: ${DEV_DEFAULTS.validators})`),
   slotMs: single("MS", integer(100, 600_000), `The length of a slot (default: ${DEV_DEFAULTS.slotMs})`),
+} as const;
+
+const FLAGS = {
+  ...CHAIN_FLAGS,
+  testnetDir: single("DIR", path, "Join the network in this folder instead of making one"),
+  keys: single("FIRST..LAST", keyRange, "The validators to run, both ends included (default: all of a new network)"),
   ...NODE_FLAGS,
 } as const;
+
+function chainOf(values: ValuesOf<typeof FLAGS>): DevOptions["chain"] {
+  const { fork, preset, validators, slotMs, forkEpoch: forkEpochs = [], testnetDir } = values;
+  if (testnetDir === undefined) return { fork, preset, validators, slotMs, forkEpochs: Object.fromEntries(forkEpochs) };
+  const idle = Object.entries(values).find(([key, value]) => key in CHAIN_FLAGS && value !== undefined);
+  if (idle !== undefined)
+    throw new UsageError(`--${flagName(idle[0])} is for a new network, not for one in --testnet-dir`);
+  // Two nodes with the same keys would get them slashed.
+  if (values.keys === undefined)
+    throw new UsageError("--testnet-dir needs --keys, with a range that no other node runs");
+  return { testnetDir };
+}
 
 async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
   if (given.http === false) throw new UsageError("cresset dev cannot turn --http off: its validators use the API");
@@ -32,11 +50,11 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
     metrics: given.metrics ?? true,
     listenAddress: given.listenAddress ?? ["127.0.0.1"],
   };
-  const { fork, preset, validators, slotMs, forkEpoch: forkEpochs = [] } = values;
   const options = {
     ...nodeOptionsOf(values),
     http: listenOptions(values, "http"),
-    chain: { fork, preset, validators, slotMs, forkEpochs: Object.fromEntries(forkEpochs) },
+    chain: chainOf(values),
+    keys: values.keys,
   };
   const datadir = values.datadir ?? mkdtempSync(join(tmpdir(), "cresset-dev-"));
   try {

@@ -1,6 +1,6 @@
 import { homedir } from "node:os";
 import { fromHex, toHex } from "@cresset/crypto";
-import type { TrustedCheckpoint } from "@cresset/node";
+import type { KeyRange, TrustedCheckpoint } from "@cresset/node";
 import { FORK_NAMES, type ForkName } from "@cresset/spec";
 import type { Parser } from "./flag.ts";
 
@@ -44,4 +44,11 @@ export const checkpoint: Parser<TrustedCheckpoint> = (value) => {
 export const forkEpoch: Parser<[ForkName, number]> = (value) => {
   const [, name, number] = /^(\w+)\s*[=:]\s*(\d+)$/.exec(value) ?? refuse("NAME=EPOCH", value);
   return [oneOf(FORK_NAMES)(name), epoch(number)];
+};
+
+export const keyRange: Parser<KeyRange> = (value) => {
+  const [, first, last = first] = /^(\d{1,9})(?:\.\.(\d{1,9}))?$/.exec(value) ?? refuse("FIRST..LAST", value);
+  return Number(first) <= Number(last)
+    ? { first: Number(first), last: Number(last) }
+    : refuse("FIRST..LAST, ascending", value);
 };

@@ -1,14 +1,25 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { createBeaconClient, type ListenOptions } from "@cresset/api";
-import { interopSecretKey, type SecretKey } from "@cresset/crypto";
+import { bytesEqual, interopSecretKey, type SecretKey } from "@cresset/crypto";
 import { FileError } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
 import { localSigner, ValidatorClient } from "@cresset/validator";
 import { type BeaconNode, type NodeOptions, startBeaconNode } from "../beacon-node.ts";
-import { type DevChainOptions, openDevNetwork } from "./network-folder.ts";
+import { StartError } from "../start/start-error.ts";
+import { type DevChainOptions, type DevNetwork, openDevNetwork, readDevNetwork } from "./network-folder.ts";
+
+/** Validator indices, both ends included. */
+export interface KeyRange {
+  readonly first: number;
+  readonly last: number;
+}
 
 export interface DevOptions extends Omit<NodeOptions, "network" | "anchor"> {
-  readonly chain: DevChainOptions;
+  /** The network to make in the data folder, or the folder of one to join. */
+  readonly chain: DevChainOptions | { readonly testnetDir: string };
+  /** The validators that this node runs. Default: all. */
+  readonly keys?: KeyRange;
   /** The validators reach the node through it. */
   readonly http: ListenOptions;
 }
@@ -16,27 +27,34 @@ export interface DevOptions extends Omit<NodeOptions, "network" | "anchor"> {
 /** A local network's fees are worth nothing, but a proposer without a recipient is warned about. */
 const DEV_FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
-/** A node on a network of its own, with all of that network's validators. */
-export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> {
-  const { datadir, clock, logger } = options;
+function networkFor({ chain, datadir, clock }: DevOptions): DevNetwork & { readonly folder: string } {
+  if ("testnetDir" in chain) return { ...readDevNetwork(chain.testnetDir), folder: chain.testnetDir };
   const folder = join(datadir, "network");
   if (!existsSync(folder) && existsSync(join(datadir, "chain"))) {
     throw new FileError(datadir, "this data folder belongs to another node. Give cresset dev one of its own");
   }
-  const keys: SecretKey[] = [];
-  const firstKeys = (count: number): SecretKey[] => {
-    while (keys.length < count) keys.push(interopSecretKey(keys.length));
-    return keys;
-  };
-  const { network, validators } = openDevNetwork(
-    folder,
-    options.chain,
-    (count) => firstKeys(count).map((key) => key.publicKey),
-    clock,
-  );
-  const signer = localSigner(firstKeys(validators));
+  return { ...openDevNetwork(folder, chain, clock), folder };
+}
 
-  // All keys of this network are ours, so no one can have built another chain while it stood still.
+function secretKeys({ validators }: BeaconState, range: KeyRange | undefined): SecretKey[] {
+  const { first, last } = range ?? { first: 0, last: validators.length - 1 };
+  if (last >= validators.length)
+    throw new StartError(`--keys: this network has validators 0..${validators.length - 1}`);
+  return Array.from({ length: last - first + 1 }, (_, offset) => {
+    const key = interopSecretKey(first + offset);
+    if (bytesEqual(key.publicKey, validators.pubkey(first + offset))) return key;
+    throw new StartError(`--keys: validator ${first + offset} of this network does not have the interop key`);
+  });
+}
+
+/** A node with validators whose keys are publicly known, on a network of its own or on one that it joins. */
+export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> {
+  const { logger } = options;
+  const { network, genesis, folder } = networkFor(options);
+  const keys = secretKeys(genesis, options.keys);
+  const signer = localSigner(keys);
+
+  // Weak subjectivity protects nothing where anyone can sign for every validator.
   const node = await startBeaconNode({ ...options, network, allowInsecureGenesisSync: true });
   const { chain, registry, apiUrl } = node;
   if (apiUrl === undefined) throw new Error("the node started without its API");
@@ -50,7 +68,10 @@ export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> 
     registry,
   });
   const { PRESET_BASE: preset, SLOT_DURATION_MS: slotMs } = network.spec.config;
-  logger.info({ preset, validators, slotMs, folder }, "Running a local network; other nodes join with --testnet-dir");
+  logger.info(
+    { preset, validators: keys.length, slotMs, folder },
+    "Running a local network; other nodes join with --testnet-dir",
+  );
 
   return {
     ...node,

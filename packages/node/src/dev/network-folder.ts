@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { interopSecretKey } from "@cresset/crypto";
 import { executionGenesis } from "@cresset/execution";
 import {
   type Clock,
@@ -15,6 +16,7 @@ import {
   type PresetName,
   type Spec,
 } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
 import { localGenesis } from "@cresset/state-transition";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
 import { StartError } from "../start/start-error.ts";
@@ -32,7 +34,7 @@ export interface DevChainOptions {
 export const DEV_DEFAULTS = { fork: "fulu", preset: "minimal", validators: 64, slotMs: 2000 } as const;
 
 /** Time for the node and its validators to start before the first slot. */
-const GENESIS_DELAY_SECONDS = 2;
+const GENESIS_DELAY_SECONDS = 3;
 
 function specFor({ fork = DEV_DEFAULTS.fork, forkEpochs = {}, ...options }: DevChainOptions): Spec {
   let earlier = { name: fork, epoch: 0 };
@@ -50,12 +52,18 @@ function specFor({ fork = DEV_DEFAULTS.fork, forkEpochs = {}, ...options }: DevC
   return localSpec({ preset: options.preset ?? DEV_DEFAULTS.preset, fork, forkEpochs, values });
 }
 
-function createNetwork(folder: string, spec: Spec, pubkeys: readonly Uint8Array[], clock: Clock): void {
-  const genesisTime = Math.ceil(clock.now() / 1000) + GENESIS_DELAY_SECONDS;
+/** Writes the folder that nodes take as `--testnet-dir`. `genesisTime`, in Unix seconds, is asked for after the slow part. */
+export function createDevNetwork(folder: string, options: DevChainOptions, genesisTime: () => number): void {
+  const spec = specFor(options);
+  const length = options.validators ?? DEV_DEFAULTS.validators;
+  const least = spec.preset.SLOTS_PER_EPOCH;
+  if (length < least) throw new StartError(`--validators: this preset needs at least ${least}, one for each slot`);
+  const pubkeys = Array.from({ length }, (_, index) => interopSecretKey(index).publicKey);
+  const time = genesisTime();
   const genesis = localGenesis(spec, {
-    genesisTime,
+    genesisTime: time,
     pubkeys,
-    executionHeader: executionGenesis(spec, genesisTime).header,
+    executionHeader: executionGenesis(spec, time).header,
   });
   // Whoever waits for the folder finds it whole.
   const partial = `${folder}.partial`;
@@ -83,27 +91,23 @@ function checkUnchanged(folder: string, spec: Spec, validators: number, options:
   }
 }
 
-/** Makes the network in `folder`, or takes up the one that is there. Gives it with its number of validators. */
-export function openDevNetwork(
-  folder: string,
-  options: DevChainOptions,
-  pubkeysOf: (count: number) => Uint8Array[],
-  clock: Clock,
-): { network: Network; validators: number } {
-  if (!existsSync(folder)) {
-    const spec = specFor(options);
-    const validators = options.validators ?? DEV_DEFAULTS.validators;
-    const least = spec.preset.SLOTS_PER_EPOCH;
-    if (validators < least)
-      throw new StartError(`--validators: this preset needs at least ${least}, one for each slot`);
-    createNetwork(folder, spec, pubkeysOf(validators), clock);
-    return { network: networkFromFolder(folder), validators };
-  }
+export interface DevNetwork {
+  readonly network: Network;
+  readonly genesis: BeaconState;
+}
 
+export function readDevNetwork(folder: string): DevNetwork {
   const network = networkFromFolder(folder);
+  const path = network.genesisStatePath ?? join(folder, "genesis.ssz");
+  return { network, genesis: stateFromBytes(network, path, readSszFile(path, MAX_STATE_BYTES)) };
+}
+
+/** Makes the network in `folder`, or takes up the one that is there. */
+export function openDevNetwork(folder: string, options: DevChainOptions, clock: Clock): DevNetwork {
+  if (!existsSync(folder))
+    createDevNetwork(folder, options, () => Math.ceil(clock.now() / 1000) + GENESIS_DELAY_SECONDS);
+  const { network, genesis } = readDevNetwork(folder);
   if (!isLocalSpec(network.spec)) throw new FileError(folder, "this network was not made by cresset dev");
-  const path = join(folder, "genesis.ssz");
-  const validators = stateFromBytes(network, path, readSszFile(path, MAX_STATE_BYTES)).validators.length;
-  checkUnchanged(folder, network.spec, validators, options);
-  return { network, validators };
+  checkUnchanged(folder, network.spec, genesis.validators.length, options);
+  return { network, genesis };
 }
