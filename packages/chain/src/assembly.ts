@@ -30,6 +30,7 @@ import { PayloadJudge } from "./verification/payload-judge.ts";
 import { PayloadVerifier } from "./verification/payload-verifier.ts";
 import { VoteIntake } from "./vote-intake.ts";
 import { VoteQueue } from "./vote-queue.ts";
+import { WorkQueue } from "./work/work-queue.ts";
 
 export interface ChainParts {
   readonly context: VerificationContext;
@@ -42,6 +43,7 @@ export interface ChainParts {
   readonly stateHistory: StateHistory;
   readonly votes: VoteIntake;
   readonly background: BackgroundWork;
+  readonly work: WorkQueue;
   isDataAvailable(blockRoot: Hex): Promise<boolean>;
   close(): Promise<void>;
 }
@@ -87,6 +89,7 @@ export async function assemble(
   const { engine, safeSlotsToImportOptimistically = DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } = options;
   const availability = options.availability ?? availabilityWithoutSidecars(context.clock);
   const background = new BackgroundWork(context.log, stop.signal);
+  const work = new WorkQueue(options.clock, options.registry);
   const judge = new PayloadJudge(context, writer, engine, safeSlotsToImportOptimistically);
   const importer = new Importer(context, background);
   const history = new History(context, head);
@@ -99,6 +102,7 @@ export async function assemble(
   const close = async (): Promise<void> => {
     stopRoutine();
     stop.abort();
+    await work.close();
     await background.idle();
     await writer.saveForkChoice();
     await keeper.keepFinalized();
@@ -115,6 +119,7 @@ export async function assemble(
     stateHistory: new StateHistory(context, history, head),
     votes: new VoteIntake(context, voteQueue),
     background,
+    work,
     isDataAvailable: async (root) => {
       const message = (await history.block(root))?.message;
       if (message === undefined) return false;

@@ -27,6 +27,7 @@ import type { Effort } from "./states/states.ts";
 import { checkForkOfBlock } from "./verification/block-candidate.ts";
 import { isEquivocation } from "./verification/memory.ts";
 import type { VoteIntake } from "./vote-intake.ts";
+import type { WorkQueue } from "./work/work-queue.ts";
 
 /** Fork choice, less whatever changes it. */
 export type ForkChoiceView = Pick<
@@ -52,6 +53,7 @@ export class Chain {
   readonly history: History;
   readonly stateHistory: StateHistory;
   readonly votes: VoteIntake;
+  readonly work: Pick<WorkQueue, "run" | "judge">;
 
   private constructor(private readonly parts: ChainParts) {
     this.spec = parts.context.spec;
@@ -63,6 +65,7 @@ export class Chain {
     this.history = parts.history;
     this.stateHistory = parts.stateHistory;
     this.votes = parts.votes;
+    this.work = parts.work;
   }
 
   /** Begins a chain in an empty store. Throws `AnchorError`, with nothing stored, if the anchor is unsound. */

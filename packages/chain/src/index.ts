@@ -15,3 +15,5 @@ export {
   type DataAvailability,
   isWithinRetention,
 } from "./verification/availability.ts";
+export type { WorkKind } from "./work/priorities.ts";
+export { WorkRefused } from "./work/work-queue.ts";

@@ -1,6 +1,7 @@
 export { BitArray } from "@chainsafe/ssz";
 export * from "./aggregators.ts";
 export * from "./blocks.ts";
+export * from "./cache-counter.ts";
 export * from "./clock.ts";
 export { type ConfigLayer, formatConfigFile, readConfigFile, readYamlFile } from "./config/config-file.ts";
 export { builtInConfig } from "./config/resolve-config.ts";
@@ -17,6 +18,7 @@ export * from "./slot-clock.ts";
 export * from "./spec.ts";
 export * as ssz from "./ssz/building-blocks.ts";
 export { type SszTypes, sszTypes, type TypeName, type Value } from "./ssz/types.ts";
+export * from "./subnets.ts";
 export * from "./text-file.ts";
 export * from "./uint64.ts";
 export * from "./verdict.ts";

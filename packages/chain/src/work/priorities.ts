@@ -1,0 +1,35 @@
+export interface WorkLimits {
+  /** Tasks that may wait to be started. */
+  readonly length: number;
+  /** Tasks that may be under way, which mostly means waiting for a worker, the engine or the disk. */
+  readonly concurrency: number;
+  /** With `newest`, a full queue drops its oldest task. With `oldest`, it refuses the new one. */
+  readonly first: "oldest" | "newest";
+}
+
+/**
+ * The order of priority, highest first. A slot of mainnet brings up to 72,000 votes to a node on every subnet, 1,024
+ * aggregates, 512 sync messages, 64 contributions and 512 payload votes. Many votes are under way at once, because
+ * the more of them are verified together, the less each costs.
+ */
+export const PRIORITIES = {
+  block: { length: 256, concurrency: 32, first: "oldest" },
+  payload: { length: 256, concurrency: 32, first: "oldest" },
+  /** Our validators' calls to the API. */
+  duty: { length: 4096, concurrency: 256, first: "oldest" },
+  payload_vote: { length: 2048, concurrency: 512, first: "newest" },
+  /** Sync contributions too. */
+  aggregate: { length: 4096, concurrency: 128, first: "newest" },
+  /** Builders' bids and proposers' preferences. */
+  bid: { length: 1024, concurrency: 32, first: "newest" },
+  sync_message: { length: 2048, concurrency: 512, first: "newest" },
+  vote: { length: 32_768, concurrency: 2048, first: "newest" },
+  /** Exits, slashings and credential changes. */
+  operation: { length: 4096, concurrency: 16, first: "oldest" },
+  /** One read for a peer's request, never a whole answer: a slow peer must not hold a place. */
+  peer_request: { length: 1024, concurrency: 8, first: "oldest" },
+  /** Backfill, and work done ahead of need. */
+  background: { length: 64, concurrency: 2, first: "oldest" },
+} as const satisfies Record<string, WorkLimits>;
+
+export type WorkKind = keyof typeof PRIORITIES;
