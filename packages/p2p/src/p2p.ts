@@ -8,7 +8,7 @@ import type { Logger } from "pino";
 import { Counter, Gauge, type Registry } from "prom-client";
 import { Bridge } from "./bridge.ts";
 import { ForkDigests } from "./fork-digests.ts";
-import { Gossip, type GossipValidators } from "./gossip/gossip.ts";
+import { Gossip, type GossipOptions, type GossipValidators } from "./gossip/gossip.ts";
 import type { TopicMessages, TopicName } from "./gossip/topics.ts";
 import { type ListenOptions, listenFailure, type PlannedListener, planListeners } from "./listeners.ts";
 import { loadNodeKey } from "./node-key.ts";
@@ -37,7 +37,7 @@ const DEFAULT_DEADLINES: Deadlines = { chunkMs: 15_000, totalMs: 60_000 };
 const SPARE_CONNECTIONS = 32;
 const MAX_STOP_MS = 5000;
 
-export interface P2pOptions extends ListenOptions, AdvertiseOptions {
+export interface P2pOptions extends ListenOptions, AdvertiseOptions, GossipOptions {
   /** Made if it is missing. Without it, the identity lasts for one run. */
   readonly keyFile?: string;
   /** Our name and version, as peers see it. */
@@ -124,7 +124,7 @@ export class P2p {
       logger,
     );
     const onReject = (peer: PeerId, rule: string): void => this.reportFault(peer, rule, "major");
-    this.gossip = new Gossip({ network, digests, slotClock, validators, onReject, logger, registry });
+    this.gossip = new Gossip({ ...options, network, digests, slotClock, validators, onReject, logger, registry });
     this.bridge = new Bridge<MainCalls, NetworkCalls>(this.thread, this.mainCalls());
   }
 

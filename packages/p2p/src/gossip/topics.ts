@@ -2,11 +2,14 @@
 import { toHex } from "@cresset/crypto";
 import {
   type DigestPeriod,
+  type ForkBefore,
   type ForkName,
   isForkFrom,
   type SignedBlock,
   type SignedEnvelope,
   type Spec,
+  SYNC_COMMITTEE_SUBNET_COUNT,
+  type Value,
 } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { Codec } from "../reqresp/protocols.ts";
@@ -14,65 +17,161 @@ import type { WireTopic } from "./calls.ts";
 
 export interface TopicMessages {
   beacon_block: SignedBlock;
+  beacon_aggregate_and_proof: Value<"SignedAggregateAndProof">;
+  beacon_attestation: Value<"SingleAttestation"> | Value<"Attestation", ForkBefore<"electra">>;
+  voluntary_exit: Value<"SignedVoluntaryExit">;
+  proposer_slashing: Value<"ProposerSlashing">;
+  attester_slashing: Value<"AttesterSlashing">;
+  sync_committee: Value<"SyncCommitteeMessage">;
+  sync_committee_contribution_and_proof: Value<"SignedContributionAndProof">;
+  bls_to_execution_change: Value<"SignedBLSToExecutionChange">;
   execution_payload: SignedEnvelope;
+  payload_attestation_message: Value<"PayloadAttestationMessage">;
+  execution_payload_bid: Value<"SignedExecutionPayloadBid">;
+  proposer_preferences: Value<"SignedProposerPreferences">;
 }
 
 export type TopicName = keyof TopicMessages;
 
 export interface TopicKind<Message> {
   readonly from: ForkName;
-  /** Messages that may await a verdict at once. Further ones are ignored. */
-  readonly maxPending: number;
+  /** More than an honest network makes in a slot, on one subnet. */
+  readonly maxPerSlot: number;
+  /** What the chain is made of. It goes first, and is listened for even while the node is far behind. */
+  readonly isUrgent?: true;
+  /** It is sent an epoch before its slot, so senders may disagree on its digest. */
+  readonly isSentAhead?: true;
+  subnetCount?(spec: Spec): number;
   typeAt(spec: Spec, fork: ForkName): Codec<Message>;
-  /** Decides the digest under which the message travels. */
-  slotOf(message: Message): bigint;
+  /** From Gloas on the type has lists without a limit, and the preset bounds its size. */
+  progressiveLimit?(spec: Spec): number;
+  /** Decides the digest under which the message travels. Without it, the clock does. */
+  slotOf?(message: Message): bigint;
 }
 
 export const TOPICS: { readonly [Name in TopicName]: TopicKind<TopicMessages[Name]> } = {
   beacon_block: {
     from: "phase0",
-    maxPending: 64,
+    maxPerSlot: 16,
+    isUrgent: true,
     typeAt: (spec, fork) => spec.typeOf(fork, "SignedBeaconBlock"),
     slotOf: (block) => block.message.slot,
   },
+  beacon_aggregate_and_proof: {
+    from: "phase0",
+    // 64 committees have 16 aggregators each, or up to 31 if they are small.
+    maxPerSlot: 2048,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedAggregateAndProof"),
+    progressiveLimit: ({ preset }) => preset.MAX_SIGNED_AGGREGATE_AND_PROOF_SIZE,
+    slotOf: ({ message }) => message.aggregate.data.slot,
+  },
+  beacon_attestation: {
+    from: "phase0",
+    // The largest committee.
+    maxPerSlot: 2048,
+    subnetCount: ({ config }) => config.ATTESTATION_SUBNET_COUNT,
+    typeAt: (spec, fork) =>
+      isForkFrom(fork, "electra") ? spec.typeOf(fork, "SingleAttestation") : spec.typeOf(fork, "Attestation"),
+    slotOf: (vote) => vote.data.slot,
+  },
+  voluntary_exit: {
+    from: "phase0",
+    maxPerSlot: 2048,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedVoluntaryExit"),
+  },
+  proposer_slashing: {
+    from: "phase0",
+    maxPerSlot: 64,
+    typeAt: (spec, fork) => spec.typeOf(fork, "ProposerSlashing"),
+  },
+  attester_slashing: {
+    from: "phase0",
+    maxPerSlot: 256,
+    typeAt: (spec, fork) => spec.typeOf(fork, "AttesterSlashing"),
+    progressiveLimit: ({ preset }) => preset.MAX_ATTESTER_SLASHING_SIZE,
+  },
+  sync_committee: {
+    from: "altair",
+    maxPerSlot: 256,
+    subnetCount: () => SYNC_COMMITTEE_SUBNET_COUNT,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SyncCommitteeMessage"),
+    slotOf: (message) => message.slot,
+  },
+  sync_committee_contribution_and_proof: {
+    from: "altair",
+    maxPerSlot: 256,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedContributionAndProof"),
+    slotOf: ({ message }) => message.contribution.slot,
+  },
+  bls_to_execution_change: {
+    from: "capella",
+    maxPerSlot: 4096,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedBLSToExecutionChange"),
+  },
   execution_payload: {
     from: "gloas",
-    maxPending: 64,
+    maxPerSlot: 16,
+    isUrgent: true,
     typeAt: (spec, fork) => spec.typeOf(fork, "SignedExecutionPayloadEnvelope"),
     slotOf: (envelope) => envelope.message.payload.slotNumber,
   },
+  payload_attestation_message: {
+    from: "gloas",
+    maxPerSlot: 1024,
+    typeAt: (spec, fork) => spec.typeOf(fork, "PayloadAttestationMessage"),
+    slotOf: (message) => message.data.slot,
+  },
+  execution_payload_bid: {
+    from: "gloas",
+    maxPerSlot: 1024,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedExecutionPayloadBid"),
+    progressiveLimit: ({ preset }) => preset.MAX_SIGNED_EXECUTION_PAYLOAD_BID_SIZE,
+    slotOf: ({ message }) => message.slot,
+  },
+  proposer_preferences: {
+    from: "gloas",
+    maxPerSlot: 128,
+    isSentAhead: true,
+    typeAt: (spec, fork) => spec.typeOf(fork, "SignedProposerPreferences"),
+    slotOf: ({ message }) => message.proposalSlot,
+  },
 };
 
-/** One kind of message under one digest. */
+/** One kind of message, on one subnet if it has any, under one digest. */
 export interface Topic<Name extends TopicName = TopicName> extends WireTopic {
   readonly name: Name;
+  readonly subnet: number | undefined;
   readonly period: DigestPeriod;
 }
 
-/** A digest's topics are joined this long before it starts, and left this long after it ends. */
-const OVERLAP_EPOCHS = 2;
+export function topicId(name: TopicName, { digest }: DigestPeriod, subnet?: number): string {
+  return `/eth2/${toHex(digest).slice(2)}/${subnet === undefined ? name : `${name}_${subnet}`}/ssz_snappy`;
+}
 
-export function topicId(name: TopicName, { digest }: DigestPeriod): string {
-  return `/eth2/${toHex(digest).slice(2)}/${name}/ssz_snappy`;
+function maxSizeOf(spec: Spec, name: TopicName, fork: ForkName): number {
+  const kind = TOPICS[name];
+  const stated = isForkFrom(fork, "gloas") ? kind.progressiveLimit?.(spec) : undefined;
+  return Math.min(spec.config.MAX_PAYLOAD_SIZE, stated ?? kind.typeAt(spec, fork).maxSize);
+}
+
+function topicsOf(spec: Spec, name: TopicName, period: DigestPeriod): Topic[] {
+  const { from, maxPerSlot, isUrgent = false, subnetCount } = TOPICS[name];
+  if (!isForkFrom(period.fork, from)) return [];
+  const subnets = subnetCount === undefined ? [undefined] : [...Array(subnetCount(spec)).keys()];
+  return subnets.map((subnet) => ({
+    id: topicId(name, period, subnet),
+    name,
+    subnet,
+    period,
+    maxSize: maxSizeOf(spec, name, period.fork),
+    maxPerSlot,
+    isUrgent,
+    idCoversTopic: isForkFrom(period.fork, "altair"),
+  }));
 }
 
 /** Every topic that the network has had or has scheduled. */
 export function allTopics({ spec, periods }: ForkDigests): Topic[] {
-  return periods.flatMap((period) =>
-    (Object.keys(TOPICS) as TopicName[])
-      .filter((name) => isForkFrom(period.fork, TOPICS[name].from))
-      .map((name) => ({
-        id: topicId(name, period),
-        name,
-        period,
-        maxSize: Math.min(spec.config.MAX_PAYLOAD_SIZE, TOPICS[name].typeAt(spec, period.fork).maxSize),
-        maxPending: TOPICS[name].maxPending,
-        idCoversTopic: isForkFrom(period.fork, "altair"),
-      })),
-  );
-}
-
-export function isJoinedAt(digests: ForkDigests, { period }: Topic, epoch: number): boolean {
-  const end = digests.after(period.epoch)?.epoch ?? Number.POSITIVE_INFINITY;
-  return epoch >= period.epoch - OVERLAP_EPOCHS && epoch < end + OVERLAP_EPOCHS;
+  const names = Object.keys(TOPICS) as TopicName[];
+  return periods.flatMap((period) => names.flatMap((name) => topicsOf(spec, name, period)));
 }

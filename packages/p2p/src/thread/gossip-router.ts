@@ -1,33 +1,27 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   type GossipSub,
   type GossipSubComponents,
   type GossipsubMessage,
-  gossipsub,
-  StrictNoSign,
   TopicValidatorResult,
 } from "@libp2p/gossipsub";
-import type { Connection, PeerId as Libp2pPeerId, Stream } from "@libp2p/interface";
+import type { Connection, PeerId as Libp2pPeerId } from "@libp2p/interface";
 import { compact } from "../bridge.ts";
-import type { GossipNetworkCalls, GossipOutcome, GossipSettings, WireTopic } from "../gossip/calls.ts";
+import { Batcher } from "../gossip/batcher.ts";
+import type {
+  DropReason,
+  GossipNetworkCalls,
+  GossipOutcome,
+  GossipSettings,
+  RouterReport,
+  WireGossip,
+  WireTopic,
+  WireVerdict,
+} from "../gossip/calls.ts";
+import { PendingLimits, RateLimits } from "../gossip/intake-limits.ts";
+import { createLibraryRouter, type LibraryRouter } from "../gossip/library-router.ts";
+import { MESH_SIZE } from "../gossip/scoring.ts";
 import type { PeerId, ToMain } from "../thread-calls.ts";
-import { encodeVarint } from "../wire/chunks.ts";
-import { messageId } from "../wire/message-id.ts";
-import { compressBlock, decompressBlock, maxCompressedLength } from "../wire/snappy.ts";
-
-interface OutboundStream {
-  readonly rawStream: Stream;
-  push(rpc: Uint8Array): void;
-  close(): Promise<void>;
-}
-
-/** Members of the pinned library's class that its interface leaves out. */
-interface Router extends GossipSub {
-  readonly streamsOutbound: Map<PeerId, OutboundStream>;
-  createOutboundStream(peer: Libp2pPeerId, connection: Connection): Promise<void>;
-  onPeerDisconnected(peer: Libp2pPeerId): void;
-  handlePeerReadStreamError(): void;
-  reportMessageValidationResult(id: string, source: PeerId, result: TopicValidatorResult): void;
-}
 
 const RESULTS: Record<GossipOutcome, TopicValidatorResult> = {
   accept: TopicValidatorResult.Accept,
@@ -35,23 +29,40 @@ const RESULTS: Record<GossipOutcome, TopicValidatorResult> = {
   reject: TopicValidatorResult.Reject,
 };
 
-/** Of all messages that await a verdict. One peer may fill half of this, and half of a topic's count. */
-const MAX_PENDING_BYTES = 128 * 2 ** 20;
+/** How long a vote waits for others to cross to the main thread with. */
+const GATHER_MS = 5;
+/** Of one peer in one report: far more than a ban takes. */
+const MAX_FAULTS = 32;
 
-function maxMessageSize({ maxPayloadSize }: GossipSettings): number {
-  return Math.max(maxCompressedLength(maxPayloadSize) + 1024, 2 ** 20);
+interface Pending {
+  readonly id: string;
+  readonly topic: WireTopic;
+  readonly peer: PeerId;
+  readonly release: () => void;
 }
 
-/** Gossipsub with the specification's parameters. A message is passed on only once the main thread accepts it. */
+/** Gossip on the network thread. A message is passed on only once the main thread accepts it. */
 export class GossipRouter {
-  private readonly router: Router;
+  private readonly router: LibraryRouter;
   private readonly topics: Map<string, WireTopic>;
-  /** Bytes awaiting a verdict, in all and by peer; and their number, by topic and by topic and peer. */
-  private readonly pending = new Map<string, number>();
+  private readonly rates = new RateLimits();
+  private readonly room = new PendingLimits();
+  private readonly pending = new Map<number, Pending>();
+  private readonly batches = new Batcher<WireGossip>(
+    (batch) => this.handOver(batch),
+    () => sleep(GATHER_MS),
+  );
+  private readonly drops = new Map<string, { topic: string; reason: DropReason; count: number }>();
+  private readonly faults = new Map<PeerId, string[]>();
+  private nextTicket = 0;
+  private isReporting = false;
 
   readonly calls: GossipNetworkCalls = {
     subscribe: (topics) => this.subscribe(topics),
     publish: ({ topic, bytes }) => this.publish(topic, bytes),
+    settleGossip: (verdicts) => this.settle(verdicts),
+    scoreTopics: (parameters) => void Object.assign(this.router.score.params.topics, parameters),
+    passSlots: (count) => this.rates.passSlots(count),
   };
 
   constructor(
@@ -60,55 +71,26 @@ export class GossipRouter {
     private readonly main: ToMain,
   ) {
     this.topics = new Map(settings.topics.map((topic) => [topic.id, topic]));
-    this.router = gossipsub({
-      globalSignaturePolicy: StrictNoSign,
-      D: 8,
-      Dlo: 6,
-      Dhi: 12,
-      Dlazy: 6,
-      heartbeatInterval: 700,
-      fanoutTTL: 60_000,
-      mcacheLength: 6,
-      mcacheGossip: 3,
-      seenTTL: settings.seenTtlMs,
-      asyncValidation: true,
-      fallbackToFloodsub: false,
-      floodPublish: false,
-      tagMeshPeers: false,
-      allowPublishToZeroTopicPeers: true,
-      ignoreDuplicatePublishError: true,
-      allowedTopics: [...this.topics.keys()],
-      maxInboundDataLength: maxMessageSize(settings),
-      // Peer exchange would dial whoever a peer names.
-      scoreThresholds: { acceptPXThreshold: Number.POSITIVE_INFINITY },
-      msgIdFn: ({ topic, data }) => messageId(settings.validSnappyDomain, this.topic(topic), data),
-      dataTransform: {
-        inboundTransform: (topic, data) => decompressBlock(data, this.topic(topic).maxSize),
-        outboundTransform: (_topic, data) => compressBlock(data),
-      },
-    })(components) as Router;
-    replaceFraming(this.router, maxMessageSize(settings));
-    // The library forgets a peer when any stream from it fails, even one of a connection that has been replaced.
-    this.router.handlePeerReadStreamError = () => {};
-    this.router.addEventListener("gossipsub:message", ({ detail }) => void this.judge(detail));
+    const router = createLibraryRouter(components, settings, (id) => this.topic(id));
+    this.router = router;
+
+    const receive = router.handleReceivedMessage.bind(router);
+    router.handleReceivedMessage = async (from, message) => {
+      if (this.admits(this.topic(message.topic), from.toString())) await receive(from, message);
+    };
+    const penalize = router.score.rejectInvalidMessage.bind(router.score);
+    router.score.rejectInvalidMessage = (peer, topic) => {
+      penalize(peer, topic);
+      this.drop(topic, "undecodable");
+      this.blame(peer, "gossip_undecodable");
+    };
+    router.addEventListener("gossipsub:message", ({ detail }) => this.enqueue(detail));
+    router.addEventListener("gossipsub:heartbeat", () => void this.report());
   }
 
   /** For libp2p to start and stop. */
   get service(): GossipSub {
     return this.router;
-  }
-
-  subscribe(topics: readonly string[]): void {
-    for (const topic of this.router.getTopics()) {
-      if (!topics.includes(topic)) this.router.unsubscribe(topic);
-    }
-    for (const topic of topics) this.router.subscribe(topic);
-  }
-
-  async publish(topic: string, bytes: Uint8Array): Promise<number> {
-    const { maxSize } = this.topic(topic);
-    if (bytes.length > maxSize) throw new RangeError(`${bytes.length} bytes exceed gossip's limit of ${maxSize}`);
-    return (await this.router.publish(topic, bytes)).recipients.length;
   }
 
   /** The library keeps to a peer's first connection, even when the peer has restarted and come back on another. */
@@ -123,46 +105,96 @@ export class GossipRouter {
     this.router.onPeerDisconnected(peer);
   }
 
+  private subscribe(topics: readonly string[]): void {
+    for (const topic of this.router.getTopics()) {
+      if (!topics.includes(topic)) this.router.unsubscribe(topic);
+    }
+    for (const topic of topics) this.router.subscribe(topic);
+  }
+
+  private async publish(topic: string, bytes: Uint8Array): Promise<number> {
+    const { maxSize } = this.topic(topic);
+    if (bytes.length > maxSize) throw new RangeError(`${bytes.length} bytes exceed gossip's limit of ${maxSize}`);
+    // The library would wait for a heartbeat to notice an aggregator that has just joined the subnet.
+    if ((this.router.fanout.get(topic)?.size ?? 0) < MESH_SIZE) this.router.fanout.delete(topic);
+    return (await this.router.publish(topic, bytes)).recipients.length;
+  }
+
   private topic(id: string): WireTopic {
     const topic = this.topics.get(id);
     if (topic === undefined) throw new RangeError("unknown gossip topic");
     return topic;
   }
 
-  private async judge({ msg, msgId, propagationSource }: GossipsubMessage): Promise<void> {
+  /** Decided before the message is unpacked, hashed or remembered. */
+  private admits(topic: WireTopic, peer: PeerId): boolean {
+    const arrival = this.rates.arrive(topic, peer);
+    if (arrival === "flood") this.blame(peer, "gossip_flood");
+    if (arrival === "allowed" && this.router.mesh.has(topic.id)) return true;
+    this.drop(topic.id, arrival === "allowed" ? "not_joined" : "peer_rate");
+    return false;
+  }
+
+  private enqueue({ msg, msgId: id, propagationSource }: GossipsubMessage): void {
     const peer = propagationSource.toString();
-    const { id: topic, maxPending } = this.topic(msg.topic);
-    const charges = [
-      { account: "all", amount: msg.data.length, limit: MAX_PENDING_BYTES },
-      { account: peer, amount: msg.data.length, limit: MAX_PENDING_BYTES / 2 },
-      { account: topic, amount: 1, limit: maxPending },
-      { account: topic + peer, amount: 1, limit: maxPending / 2 },
-    ];
-    let outcome: GossipOutcome = "ignore";
-    if (charges.every(({ account, amount, limit }) => (this.pending.get(account) ?? 0) + amount <= limit)) {
-      for (const { account, amount } of charges) this.charge(account, amount);
-      outcome = await this.main.call("validate", { topic, peer, bytes: compact(msg.data) }).catch(() => outcome);
-      for (const { account, amount } of charges) this.charge(account, -amount);
+    const topic = this.topic(msg.topic);
+    const release = this.room.reserve(topic, peer, msg.data.length);
+    if (release === undefined) {
+      this.drop(topic.id, "queue_full");
+      this.router.reportMessageValidationResult(id, peer, TopicValidatorResult.Ignore);
+      // Else a peer could bury a message by filling its own share first.
+      this.router.seenCache.entries.delete(id);
+      this.router.score.deliveryRecords.records.delete(id);
+      return;
     }
-    this.router.reportMessageValidationResult(msgId, peer, RESULTS[outcome]);
+    const message = { ticket: this.nextTicket++, topic: topic.id, peer, bytes: compact(msg.data) };
+    this.pending.set(message.ticket, { id, topic, peer, release });
+    if (topic.isUrgent) void this.handOver([message]);
+    else this.batches.add(message);
   }
 
-  private charge(account: string, amount: number): void {
-    const total = (this.pending.get(account) ?? 0) + amount;
-    if (total === 0) this.pending.delete(account);
-    else this.pending.set(account, total);
+  private async handOver(messages: readonly WireGossip[]): Promise<void> {
+    await this.main
+      .call("judgeGossip", messages)
+      .catch(() => this.settle(messages.map(({ ticket }) => ({ ticket, outcome: "ignore" }))));
   }
-}
 
-/** The library's own framing drops whatever is above 4 MiB, and queues without limit for a peer that does not read. */
-function replaceFraming({ streamsOutbound }: Router, maxSize: number): void {
-  const register = streamsOutbound.set.bind(streamsOutbound);
-  streamsOutbound.set = (peer, stream) => {
-    stream.push = (rpc) => {
-      if (rpc.length > maxSize) throw new RangeError("the message is too large");
-      if (stream.rawStream.writeBufferLength > maxSize) throw new RangeError("the peer is not reading");
-      stream.rawStream.send(Buffer.concat([encodeVarint(rpc.length), rpc]));
+  private settle(verdicts: readonly WireVerdict[]): void {
+    for (const { ticket, outcome } of verdicts) {
+      const message = this.pending.get(ticket);
+      if (message === undefined) continue;
+      this.pending.delete(ticket);
+      message.release();
+      if (outcome === "accept") this.rates.giveBack(message.topic, message.peer);
+      this.router.reportMessageValidationResult(message.id, message.peer, RESULTS[outcome]);
+    }
+  }
+
+  private drop(topic: string, reason: DropReason): void {
+    const drops = this.drops.get(topic + reason) ?? { topic, reason, count: 0 };
+    drops.count++;
+    this.drops.set(topic + reason, drops);
+  }
+
+  private blame(peer: PeerId, rule: string): void {
+    const rules = this.faults.get(peer) ?? [];
+    if (rules.length < MAX_FAULTS) this.faults.set(peer, [...rules, rule]);
+  }
+
+  private async report(): Promise<void> {
+    if (this.isReporting) return;
+    const { peers, mesh, score } = this.router;
+    const report: RouterReport = {
+      scores: new Map([...peers.keys()].map((peer) => [peer, score.score(peer)])),
+      meshSizes: new Map([...mesh].map(([topic, members]) => [topic, members.size])),
+      pending: this.pending.size,
+      drops: [...this.drops.values()],
+      faults: [...this.faults].flatMap(([peer, rules]) => rules.map((rule) => ({ peer, rule }))),
     };
-    return register(peer, stream);
-  };
+    this.drops.clear();
+    this.faults.clear();
+    this.isReporting = true;
+    await this.main.call("reportGossip", report).catch(() => {});
+    this.isReporting = false;
+  }
 }
