@@ -25,7 +25,7 @@ import { PayloadJob } from "./import/payload-job.ts";
 import type { ChainOptions } from "./options.ts";
 import type { Effort } from "./states/states.ts";
 import { checkForkOfBlock } from "./verification/block-candidate.ts";
-import { isEquivocation } from "./verification/memory.ts";
+import { isEquivocation, type VerificationMemory } from "./verification/memory.ts";
 import type { VoteIntake } from "./vote-intake.ts";
 import type { WorkQueue } from "./work/work-queue.ts";
 
@@ -39,6 +39,7 @@ export type ForkChoiceView = Pick<
   | "isEquivocator"
   | "payloadVotes"
   | "proposerHead"
+  | "shouldBuildOnFull"
   | "viableLeaves"
 >;
 
@@ -50,6 +51,8 @@ export class Chain {
   readonly engine: ExecutionEngine | undefined;
   readonly events: Pick<ChainEvents, "on">;
   readonly forkChoice: ForkChoiceView;
+  /** What is known of blocks that are not in fork choice. */
+  readonly memory: Pick<VerificationMemory, "faultOf" | "conflictsWithFinality">;
   readonly history: History;
   readonly stateHistory: StateHistory;
   readonly votes: VoteIntake;
@@ -62,6 +65,7 @@ export class Chain {
     this.engine = parts.engine;
     this.events = parts.context.events;
     this.forkChoice = parts.context.forkChoice;
+    this.memory = parts.context.memory;
     this.history = parts.history;
     this.stateHistory = parts.stateHistory;
     this.votes = parts.votes;

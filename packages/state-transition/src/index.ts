@@ -25,7 +25,12 @@ export { InvalidTransition, withinStateBounds } from "./errors.ts";
 export * from "./genesis.ts";
 export { bidSignatureSet, processExecutionPayloadBid } from "./gloas/bids.ts";
 export { checkOperationCounts } from "./gloas/block.ts";
-export { processBuilderDepositRequest, processBuilderExitRequest } from "./gloas/builders.ts";
+export {
+  canBuilderCoverBid,
+  isActiveBuilder,
+  processBuilderDepositRequest,
+  processBuilderExitRequest,
+} from "./gloas/builders.ts";
 export {
   payloadAttestationSignatureSet,
   payloadAttesters,

@@ -11,8 +11,19 @@ import {
   type SingleVote,
   type UnaggregatedAttestation,
 } from "./attestation-verifier.ts";
+import { BidPool } from "./bid-pool.ts";
+import { BidVerifier } from "./bid-verifier.ts";
+import { OperationPool } from "./operation-pool.ts";
+import {
+  ATTESTER_SLASHING_RULES,
+  CREDENTIAL_CHANGE_RULES,
+  EXIT_RULES,
+  PROPOSER_SLASHING_RULES,
+} from "./operation-rules.ts";
 import { PayloadVotePool } from "./payload-vote-pool.ts";
 import { PayloadVoteVerifier, type SeatedPayloadVote } from "./payload-vote-verifier.ts";
+import { PreferencePool } from "./preference-pool.ts";
+import { PreferenceVerifier } from "./preference-verifier.ts";
 import { SyncPool } from "./sync-pool.ts";
 import { SyncVerifier, type SyncVote } from "./sync-verifier.ts";
 import { oldestCurrentSlot } from "./timing.ts";
@@ -24,17 +35,36 @@ export interface PoolsOptions {
   readonly registry: Registry;
 }
 
-type MessageKind = "attestation" | "aggregate" | "sync_message" | "contribution" | "payload_vote";
+type MessageKind =
+  | "attestation"
+  | "aggregate"
+  | "sync_message"
+  | "contribution"
+  | "payload_vote"
+  | "voluntary_exit"
+  | "proposer_slashing"
+  | "attester_slashing"
+  | "credential_change"
+  | "bid"
+  | "proposer_preferences";
 
 /**
- * The way in for validators' votes: each is verified by its gossip rules, and if accepted goes to fork choice and to
- * its pool. A message that is told to wait is not kept. A `subnet` is given for what came by gossip.
+ * The way in for votes, operations and bids: each is verified by its gossip rules, and if accepted goes to its pool
+ * and to fork choice. A message that is told to wait is not kept. A `subnet` is given for what came by gossip.
  */
 export class Pools {
   readonly attestations: AttestationPool;
   readonly sync: SyncPool;
   readonly payloadVotes: PayloadVotePool;
+  readonly voluntaryExits: OperationPool<Value<"SignedVoluntaryExit">>;
+  readonly proposerSlashings: OperationPool<Value<"ProposerSlashing">>;
+  readonly attesterSlashings: OperationPool<Value<"AttesterSlashing">>;
+  readonly credentialChanges: OperationPool<Value<"SignedBLSToExecutionChange">>;
+  readonly bids = new BidPool();
+  readonly preferences = new PreferencePool();
   private readonly chain: Chain;
+  private readonly bidVerifier: BidVerifier;
+  private readonly preferenceVerifier: PreferenceVerifier;
   private readonly attestationVerifier: AttestationVerifier;
   private readonly syncVerifier: SyncVerifier;
   private readonly payloadVoteVerifier: PayloadVoteVerifier;
@@ -49,6 +79,12 @@ export class Pools {
     this.attestationVerifier = new AttestationVerifier(chain, verifier);
     this.syncVerifier = new SyncVerifier(chain, verifier);
     this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier);
+    this.voluntaryExits = new OperationPool(chain, verifier, EXIT_RULES);
+    this.proposerSlashings = new OperationPool(chain, verifier, PROPOSER_SLASHING_RULES);
+    this.attesterSlashings = new OperationPool(chain, verifier, ATTESTER_SLASHING_RULES);
+    this.credentialChanges = new OperationPool(chain, verifier, CREDENTIAL_CHANGE_RULES);
+    this.bidVerifier = new BidVerifier(chain, verifier, this.bids, this.preferences);
+    this.preferenceVerifier = new PreferenceVerifier(chain, verifier, this.preferences);
     this.verdicts = new Counter({
       name: "cresset_vote_verdicts_total",
       help: "Validators' messages by verdict, and by the rule that refused them",
@@ -98,16 +134,45 @@ export class Pools {
     });
   }
 
+  /** Like the three that follow, it accepts with the validators that the operation acts on. */
+  submitVoluntaryExit(exit: Value<"SignedVoluntaryExit">): Promise<Verdict<readonly number[]>> {
+    return this.submit("voluntary_exit", this.voluntaryExits.admit(exit));
+  }
+
+  submitProposerSlashing(slashing: Value<"ProposerSlashing">): Promise<Verdict<readonly number[]>> {
+    return this.submit("proposer_slashing", this.proposerSlashings.admit(slashing));
+  }
+
+  submitAttesterSlashing(slashing: Value<"AttesterSlashing">): Promise<Verdict<readonly number[]>> {
+    return this.submit("attester_slashing", this.attesterSlashings.admit(slashing), (equivocators) =>
+      this.chain.votes.addEquivocators(equivocators),
+    );
+  }
+
+  submitCredentialChange(change: Value<"SignedBLSToExecutionChange">): Promise<Verdict<readonly number[]>> {
+    return this.submit("credential_change", this.credentialChanges.admit(change));
+  }
+
+  submitBid(bid: Value<"SignedExecutionPayloadBid">): Promise<Verdict<Value<"SignedExecutionPayloadBid">>> {
+    return this.submit("bid", this.bidVerifier.admit(bid));
+  }
+
+  submitProposerPreferences(
+    preferences: Value<"SignedProposerPreferences">,
+  ): Promise<Verdict<Value<"SignedProposerPreferences">>> {
+    return this.submit("proposer_preferences", this.preferenceVerifier.admit(preferences));
+  }
+
   private async submit<Message>(
     message: MessageKind,
     verification: Promise<Verdict<Verified<Message>>>,
-    apply: (value: Verified<Message>) => void,
+    apply?: (value: Verified<Message>) => void,
   ): Promise<Verdict<Message>> {
     const verdict = await verification.catch(ignoreForLackOfState);
     this.verdicts.inc({ message, verdict: verdict.kind, rule: "rule" in verdict ? verdict.rule : "" });
     if (verdict.kind === "accept") {
       this.prune();
-      apply(verdict.value);
+      apply?.(verdict.value);
     }
     return verdict;
   }
@@ -123,5 +188,7 @@ export class Pools {
     for (const part of [this.sync, this.payloadVotes, this.syncVerifier, this.payloadVoteVerifier]) {
       part.dropBefore(slot - 1);
     }
+    this.bids.dropBefore(slot);
+    this.preferences.dropBefore(slot);
   }
 }

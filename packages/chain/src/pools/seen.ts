@@ -3,25 +3,41 @@ import type { BitArray } from "@cresset/spec";
 import { covers } from "./bits.ts";
 import { ByPeriod } from "./by-period.ts";
 
-/** One bit for each validator and period: 290 KB for all of mainnet. */
-export class SeenValidators {
-  private readonly periods = new ByPeriod(() => ({ bits: new Uint8Array(0) }));
+/** One bit for each validator: 290 KB for all of mainnet. */
+export class ValidatorSet {
+  private bits = new Uint8Array(0);
 
-  has(period: number, validator: number): boolean {
-    const byte = this.periods.get(period)?.bits[Math.floor(validator / 8)] ?? 0;
+  has(validator: number): boolean {
+    const byte = this.bits[Math.floor(validator / 8)] ?? 0;
     return (byte & (1 << (validator % 8))) !== 0;
   }
 
   /** Only for a validator that exists. */
-  add(period: number, validator: number): void {
-    const seen = this.periods.obtain(period);
+  add(validator: number): void {
     const byte = Math.floor(validator / 8);
-    if (byte >= seen.bits.length) {
-      const grown = new Uint8Array(Math.max(byte + 1, seen.bits.length * 2));
-      grown.set(seen.bits);
-      seen.bits = grown;
+    if (byte >= this.bits.length) {
+      const grown = new Uint8Array(Math.max(byte + 1, this.bits.length * 2));
+      grown.set(this.bits);
+      this.bits = grown;
     }
-    seen.bits[byte] |= 1 << (validator % 8);
+    this.bits[byte] |= 1 << (validator % 8);
+  }
+
+  delete(validator: number): void {
+    if (this.has(validator)) this.bits[Math.floor(validator / 8)] ^= 1 << (validator % 8);
+  }
+}
+
+export class SeenValidators {
+  private readonly periods = new ByPeriod(() => new ValidatorSet());
+
+  has(period: number, validator: number): boolean {
+    return this.periods.get(period)?.has(validator) ?? false;
+  }
+
+  /** Only for a validator that exists. */
+  add(period: number, validator: number): void {
+    this.periods.obtain(period).add(validator);
   }
 
   dropBefore(period: number): void {

@@ -5,8 +5,12 @@ export function isFutureSlot(slots: SlotClock, slot: number): boolean {
   return slots.elapsedIn(slot) + slots.spec.config.MAXIMUM_GOSSIP_CLOCK_DISPARITY < 0;
 }
 
+export function hasBegun(slots: SlotClock, slot: number): boolean {
+  return slots.elapsedIn(slot) > slots.spec.config.MAXIMUM_GOSSIP_CLOCK_DISPARITY;
+}
+
 function hasEnded(slots: SlotClock, slot: number): boolean {
-  return slots.elapsedIn(slot + 1) > slots.spec.config.MAXIMUM_GOSSIP_CLOCK_DISPARITY;
+  return hasBegun(slots, slot + 1);
 }
 
 export function isCurrentSlot(slots: SlotClock, slot: number): boolean {

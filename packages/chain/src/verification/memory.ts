@@ -15,12 +15,27 @@ export class VerificationMemory {
   readonly envelopes = new RecentMap<string, true>(CAPACITY);
   /** Milliseconds into its block's slot at which a correctly signed envelope was first seen. */
   readonly payloadArrivals = new RecentMap<Hex, number>(CAPACITY);
-  private readonly faults = new RecentMap<Hex, { readonly fault: Fault; readonly slot: number }>(CAPACITY);
+  private readonly faults = new RecentMap<Hex, FaultRecord>(CAPACITY);
+  private readonly shutOut = new RecentMap<Hex, true>(CAPACITY);
 
   constructor(private readonly clock: SlotClock) {}
 
-  markInvalid(root: Hex, fault: Fault): void {
-    this.faults.set(root, { fault, slot: this.clock.currentSlot });
+  markInvalid(root: Hex, fault: Fault, isPayloadJudged: boolean = fault === "execution"): void {
+    this.faults.set(root, { fault, isPayloadJudged, slot: this.clock.currentSlot });
+  }
+
+  /** Whether the engine gave its verdict on the payload of an invalid block. */
+  isPayloadJudged(root: Hex): boolean {
+    return this.faults.get(root)?.isPayloadJudged ?? false;
+  }
+
+  markConflictWithFinality(root: Hex): void {
+    this.shutOut.set(root, true);
+  }
+
+  /** For a block that we refused: it may be valid, but not in a chain with our finalized checkpoint. */
+  conflictsWithFinality(root: Hex): boolean {
+    return this.shutOut.has(root);
   }
 
   faultOf(root: Hex): Fault | undefined {
@@ -31,6 +46,12 @@ export class VerificationMemory {
 }
 
 export type Fault = "consensus" | "execution";
+
+interface FaultRecord {
+  readonly fault: Fault;
+  readonly isPayloadJudged: boolean;
+  readonly slot: number;
+}
 
 export function proposalKey({ slot, proposerIndex }: { slot: bigint; proposerIndex: bigint }): string {
   return `${slot}:${proposerIndex}`;
