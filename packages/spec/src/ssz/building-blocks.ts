@@ -17,18 +17,28 @@ import {
   VectorCompositeType,
 } from "@chainsafe/ssz";
 
-/** The library reads JSON with `BigInt`, which takes "" and "0x10", and takes a number that has already been rounded. */
+/** The library alone would take "", "0x10" and "7 up", and a number that has already been rounded. */
+function exactDigits(json: unknown, typeName: string): unknown {
+  const isExact =
+    typeof json === "bigint" || Number.isSafeInteger(json) || (typeof json === "string" && /^\d{1,78}$/.test(json));
+  if (!isExact) throw new RangeError(`expected a ${typeName} as a string of decimal digits`);
+  return json;
+}
+
 class ExactUintType extends UintBigintType {
   override fromJson(json: unknown): bigint {
-    const isExact =
-      typeof json === "bigint" || Number.isSafeInteger(json) || (typeof json === "string" && /^\d{1,78}$/.test(json));
-    if (!isExact) throw new RangeError(`expected a ${this.typeName} as a string of decimal digits`);
-    return super.fromJson(json);
+    return super.fromJson(exactDigits(json, this.typeName));
+  }
+}
+
+class ExactSmallUintType extends UintNumberType {
+  override fromJson(json: unknown): number {
+    return super.fromJson(exactDigits(json, this.typeName));
   }
 }
 
 export const Bool = new BooleanType();
-export const Uint8 = new UintNumberType(1);
+export const Uint8: UintNumberType = new ExactSmallUintType(1, { typeName: "uint8" });
 /** Always a bigint: the library's number type rounds above 2^53, which changes roots. */
 export const Uint64: UintBigintType = new ExactUintType(8, { typeName: "uint64" });
 export const Uint256: UintBigintType = new ExactUintType(32, { typeName: "uint256" });
