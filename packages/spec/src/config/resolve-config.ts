@@ -60,9 +60,10 @@ function withSlotDuration(layer: ConfigLayer): ConfigLayer {
   return { source: layer.source, values: { ...values, SLOT_DURATION_MS: text } };
 }
 
-/** The layer that has the last word on a key, if any gives it. */
-type LayerOf = (key: string) => ConfigLayer | undefined;
-type Refuse = (key: string, problem: string) => never;
+/** The last layer that gives one of these keys, if any does. */
+type LayerOf = (...keys: string[]) => ConfigLayer | undefined;
+/** Where two keys clash, the file that is laid over the other takes the blame. */
+type Refuse = (keys: readonly string[], problem: string) => never;
 
 function checkForks(config: Config, layerOf: LayerOf, refuse: Refuse): void {
   const keysByVersion = new Map<string, string>();
@@ -73,14 +74,14 @@ function checkForks(config: Config, layerOf: LayerOf, refuse: Refuse): void {
     const key = keys.epoch ?? keys.version;
     if (epoch < previous.epoch) {
       const earlier = previous.epoch === FAR_FUTURE_EPOCH ? "not scheduled" : previous.epoch;
-      refuse(key, `${key} is ${epoch}, but ${previous.key}, which must come first, is ${earlier}`);
+      refuse([key, previous.key], `${key} is ${epoch}, but ${previous.key}, which must come first, is ${earlier}`);
     }
     previous = { key, epoch };
     if (epoch === FAR_FUTURE_EPOCH) continue;
-    if (layerOf(keys.version) === undefined) refuse(key, `${keys.version} is missing`);
+    if (layerOf(keys.version) === undefined) refuse([key], `${keys.version} is missing`);
     const version = toHex(config[keys.version]);
     const twin = keysByVersion.get(version);
-    if (twin !== undefined) refuse(keys.version, `${keys.version} and ${twin} are both ${version}`);
+    if (twin !== undefined) refuse([keys.version, twin], `${keys.version} and ${twin} are both ${version}`);
     keysByVersion.set(version, keys.version);
   }
 }
@@ -89,15 +90,15 @@ function checkAgainstPreset(config: Config, text: Record<string, ConfigText>, re
   const preset = PRESETS[config.PRESET_BASE];
   for (const [key, value] of Object.entries(preset)) {
     if (text[key] !== undefined && text[key] !== String(value)) {
-      refuse(key, `${key} cannot be configured: the ${config.PRESET_BASE} preset fixes it at ${value}`);
+      refuse([key], `${key} cannot be configured: the ${config.PRESET_BASE} preset fixes it at ${value}`);
     }
   }
   // Early devnets also list the limits of Deneb and Electra, at one epoch. Those entries never apply.
   const entries = config.BLOB_SCHEDULE.filter(({ epoch }) => epoch >= config.FULU_FORK_EPOCH && epoch < Infinity);
   for (const [index, { epoch, value }] of entries.entries()) {
-    if (epoch === entries[index - 1]?.epoch) refuse("BLOB_SCHEDULE", `BLOB_SCHEDULE has epoch ${epoch} twice`);
+    if (epoch === entries[index - 1]?.epoch) refuse(["BLOB_SCHEDULE"], `BLOB_SCHEDULE has epoch ${epoch} twice`);
     if (value > preset.MAX_BLOB_COMMITMENTS_PER_BLOCK) {
-      refuse("BLOB_SCHEDULE", `BLOB_SCHEDULE allows ${value} blobs, above ${preset.MAX_BLOB_COMMITMENTS_PER_BLOCK}`);
+      refuse(["BLOB_SCHEDULE"], `BLOB_SCHEDULE allows ${value} blobs, above ${preset.MAX_BLOB_COMMITMENTS_PER_BLOCK}`);
     }
   }
 }
@@ -105,10 +106,10 @@ function checkAgainstPreset(config: Config, text: Record<string, ConfigText>, re
 /** Lays each layer over those before it, and all over the preset's defaults. A mistake is a `FileError`. */
 export function resolveConfig(givenLayers: readonly [ConfigLayer, ...ConfigLayer[]]): ResolvedConfig {
   const layers = givenLayers.map(withSlotDuration);
-  const layerOf: LayerOf = (key) => layers.findLast((layer) => key in layer.values);
-  const sourceOf = (key: string): string => (layerOf(key) ?? layers[0]).source;
-  const refuse: Refuse = (key, problem) => {
-    throw new FileError(sourceOf(key), problem);
+  const layerOf: LayerOf = (...keys) => layers.findLast((layer) => keys.some((key) => key in layer.values));
+  const sourceOf = (...keys: string[]): string => (layerOf(...keys) ?? layers[0]).source;
+  const refuse: Refuse = (keys, problem) => {
+    throw new FileError(sourceOf(...keys), problem);
   };
 
   const given: Record<string, ConfigText> = Object.assign({}, ...layers.map((layer) => layer.values));
