@@ -56,6 +56,13 @@ async function sample(fork) {
 }
 
 describe("the Engine API client", () => {
+  it("finds a payload with an empty transaction invalid, even while the engine syncs", async () => {
+    const { request } = await sample("fulu");
+    request.executionPayload.transactions = [Uint8Array.of(1), new Uint8Array(0)];
+    const { engine } = await engineAnswering(() => ({ status: "SYNCING" }));
+    expect(await engine.newPayload("fulu", request)).toMatchObject({ status: "INVALID" });
+  });
+
   it.each([
     ["bellatrix", [1, 1, 1], [2, 1, 1], 3],
     ["capella", [2, 2, 2], [2, 1, 1], 4],

@@ -88,7 +88,11 @@ export class HttpEngine implements ExecutionEngine {
     return this.currentStatus;
   }
 
-  newPayload(fork: ExecutionFork, request: NewPayloadRequest): Promise<PayloadStatus> {
+  async newPayload(fork: ExecutionFork, request: NewPayloadRequest): Promise<PayloadStatus> {
+    // The specification refuses this before it asks, and an engine that is syncing might not.
+    if (request.executionPayload.transactions.some((transaction) => transaction.length === 0)) {
+      return { status: "INVALID", validationError: "a transaction is empty" };
+    }
     const parameters: unknown[] = [request.executionPayload];
     if ("versionedHashes" in request) parameters.push(request.versionedHashes, request.parentBeaconBlockRoot);
     if ("executionRequests" in request && isForkFrom(fork, "electra")) {
