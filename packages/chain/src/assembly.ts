@@ -7,6 +7,7 @@ import type { BeaconState } from "@cresset/state";
 import type { AnchorRecord } from "./anchor.ts";
 import { BackgroundWork } from "./background-work.ts";
 import type { ChainContext } from "./context.ts";
+import { DepositChecker } from "./deposit-checker.ts";
 import { EngineDriver } from "./engine-driver.ts";
 import { ChainEvents, type ChainHead } from "./events.ts";
 import { History } from "./history/history.ts";
@@ -20,6 +21,7 @@ import { Writer } from "./import/writer.ts";
 import { ChainMetrics } from "./metrics.ts";
 import { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
 import { runSlotRoutine } from "./slot-routine.ts";
+import { CommitteeStates } from "./states/committee-states.ts";
 import { StateKeeper } from "./states/state-keeper.ts";
 import { States } from "./states/states.ts";
 import { availabilityWithoutSidecars } from "./verification/availability.ts";
@@ -41,6 +43,7 @@ export interface ChainParts {
   readonly payloadPath: PayloadPath;
   readonly history: History;
   readonly stateHistory: StateHistory;
+  readonly committees: CommitteeStates;
   readonly votes: VoteIntake;
   readonly background: BackgroundWork;
   readonly work: WorkQueue;
@@ -55,6 +58,7 @@ function createContext(
   closing: AbortSignal,
 ): ChainContext {
   const metrics = new ChainMetrics(registry);
+  for (const counter of Object.values(caches.counters)) counter.reportTo(registry);
   return {
     spec,
     clock: new SlotClock(spec, anchor.genesisTime, clock),
@@ -94,10 +98,12 @@ export async function assemble(
   const importer = new Importer(context, background);
   const history = new History(context, head);
   const keeper = new StateKeeper(context);
+  const committees = new CommitteeStates(context, head, options.registry);
+  const deposits = new DepositChecker(options.backgroundVerifier ?? options.verifier, work);
   const driver = engine && new EngineDriver(context, writer, judge, history, engine);
 
   context.metrics.observe(forkChoice, head);
-  const stopRoutine = runSlotRoutine({ context, writer, importer, keeper, driver, background });
+  const stopRoutine = runSlotRoutine({ context, writer, importer, keeper, committees, deposits, driver, background });
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopRoutine();
@@ -117,6 +123,7 @@ export async function assemble(
     payloadPath: { context, writer, verifier: new PayloadVerifier(judge, availability) },
     history,
     stateHistory: new StateHistory(context, history, head),
+    committees,
     votes: new VoteIntake(context, voteQueue),
     background,
     work,

@@ -1,6 +1,6 @@
 import type { Hex } from "@cresset/crypto";
 import type { ExecutionEngine, ForkchoiceState } from "@cresset/execution";
-import { type Checkpoint, ForkChoice, type NodeRef } from "@cresset/fork-choice";
+import { type BlockNode, type Checkpoint, ForkChoice, type NodeRef } from "@cresset/fork-choice";
 import {
   encodeSignedBlock,
   type SignedBlock,
@@ -166,6 +166,14 @@ export class Chain {
   /** Throws `StateUnavailable`. */
   checkpointState(checkpoint: Checkpoint, effort: Exclude<Effort, "unlimited"> = "large"): Promise<BeaconState> {
     return this.parts.context.states.ofCheckpoint(checkpoint, effort);
+  }
+
+  /**
+   * A state with the shuffling of `epoch` on the branch of `block`, for checking votes. Any state at hand serves, and
+   * rebuilds are shared and rationed. Throws `StateUnavailable`.
+   */
+  committeeState(block: BlockNode, epoch: number): Promise<BeaconState> {
+    return this.parts.committees.of(block, epoch);
   }
 
   /** What the proposer of `slot` builds on: the head or, for a re-org, its parent, with or without its payload. */

@@ -1,5 +1,5 @@
 import type { ForkChoice } from "@cresset/fork-choice";
-import { narrow, type Verdict } from "@cresset/spec";
+import { CacheCounter, narrow, type Verdict } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import type { ChainHead, Source } from "./events.ts";
@@ -18,6 +18,9 @@ export class ChainMetrics {
   readonly reorgs: Counter;
   readonly stateCacheMisses: Counter;
   readonly replayedBlocks: Counter;
+  readonly blockStates: CacheCounter;
+  readonly checkpointStates: CacheCounter;
+  readonly skippedSlotStates: CacheCounter;
   private readonly verdicts: Counter<"kind" | "source" | "verdict" | "rule">;
   private readonly importSeconds: Histogram<"kind">;
   private active = { epoch: -1, count: 0 };
@@ -28,6 +31,9 @@ export class ChainMetrics {
     this.reorgs = counter("beacon_reorgs_total", "Changes of head to a block that does not descend from the last");
     this.stateCacheMisses = counter("cresset_state_cache_misses_total", "States that had to be computed or loaded");
     this.replayedBlocks = counter("cresset_replayed_blocks_total", "Blocks applied again to rebuild a state");
+    this.blockStates = new CacheCounter("block_states", registry);
+    this.checkpointStates = new CacheCounter("checkpoint_states", registry);
+    this.skippedSlotStates = new CacheCounter("skipped_slot_states", registry);
     this.verdicts = new Counter({
       name: "cresset_import_verdicts_total",
       help: "Blocks and payloads by source, verdict and the rule that decided it",

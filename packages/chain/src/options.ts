@@ -17,6 +17,8 @@ export interface ChainOptions {
   readonly caches: SharedCaches;
   /** Must read the key table of `caches`. */
   readonly verifier: SignatureVerifier;
+  /** For signatures that are checked ahead of need. By default, `verifier`. */
+  readonly backgroundVerifier?: SignatureVerifier;
   /** Without one, no block or envelope that has a payload is imported. */
   readonly engine?: ExecutionEngine;
   /** By default, data counts as available only if there is none or if nobody has to keep it any longer. */

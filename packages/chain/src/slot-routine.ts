@@ -3,9 +3,11 @@ import type { Cancel } from "@cresset/spec";
 import { prepareCommittees } from "@cresset/state-transition";
 import type { BackgroundWork } from "./background-work.ts";
 import type { ChainContext } from "./context.ts";
+import type { DepositChecker } from "./deposit-checker.ts";
 import type { EngineDriver } from "./engine-driver.ts";
 import type { Importer } from "./import/importer.ts";
 import type { Writer } from "./import/writer.ts";
+import type { CommitteeStates } from "./states/committee-states.ts";
 import type { StateKeeper } from "./states/state-keeper.ts";
 
 /** By now the slot's block has nearly always come, and there is still time for an epoch's processing. */
@@ -18,18 +20,23 @@ interface Routine {
   readonly writer: Writer;
   readonly importer: Importer;
   readonly keeper: StateKeeper;
+  readonly committees: CommitteeStates;
+  readonly deposits: DepositChecker;
   readonly driver: EngineDriver | undefined;
   readonly background: BackgroundWork;
 }
 
-export function runSlotRoutine({ context, writer, importer, keeper, driver, background }: Routine): Cancel {
+export function runSlotRoutine(routine: Routine): Cancel {
+  const { context, writer, importer, keeper, committees, deposits, driver, background } = routine;
   const { spec, clock, events, states } = context;
   const notifyEngine = (): void => driver && background.start("Could not update the execution client", driver.notify());
+  const checkAhead = (check: Promise<void>): void => background.start("Could not check deposits ahead", check);
 
   const preparationTime = Math.floor(spec.config.SLOT_DURATION_MS * PREPARATION_SHARE_OF_SLOT);
   const beginSlot = (): void => {
     background.start("Could not update the head", writer.update().then(notifyEngine));
     importer.release();
+    committees.dropBefore(clock.currentEpoch - 2);
   };
   const prepareNextSlot = (slot: number): void => {
     const next = { root: writer.head.root, slot: slot + 1 };
@@ -43,10 +50,13 @@ export function runSlotRoutine({ context, writer, importer, keeper, driver, back
     events.on("head", ({ head }) => {
       notifyEngine();
       background.start("Could not store a state", keeper.follow(head));
+      checkAhead(deposits.follow(head.state));
       const isLate = head.slot === clock.currentSlot && clock.elapsedIn(head.slot) >= preparationTime;
       if (isLate) prepareNextSlot(head.slot);
     }),
+    events.on("payload", ({ envelope }) => checkAhead(deposits.checkBuilderDeposits(writer.head.state, envelope))),
   ];
+  checkAhead(deposits.follow(writer.head.state));
   notifyEngine();
   return () => {
     for (const cancel of cancels) cancel();

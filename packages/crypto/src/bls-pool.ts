@@ -1,8 +1,9 @@
 import { availableParallelism } from "node:os";
 import type { Worker } from "node:worker_threads";
+import { BatchingVerifier } from "./batching-verifier.ts";
 import type { KeyTable } from "./key-table.ts";
 import { packageFile } from "./package-file.ts";
-import type { SignatureSet, SignatureVerifier } from "./signature-set.ts";
+import { KEYS_PER_PAIRING, type SignatureSet, type SignatureVerifier } from "./signature-set.ts";
 import { type Urgency, WorkerPool } from "./worker-pool.ts";
 
 export type BlsTask = { kind: "verify"; sets: SignatureSet[] } | { kind: "decompress"; indices: Uint32Array };
@@ -12,8 +13,6 @@ export interface BlsRequest {
   readonly task: BlsTask;
 }
 
-/** A pairing costs about as much as adding up this many keys. */
-const KEYS_PER_PAIRING = 500;
 /** About 25 ms of work, which is the longest that a signature waits behind decompression. */
 const KEYS_PER_DECOMPRESSION_JOB = 1024;
 /** Each thread costs about 15 MiB, and mainnet's signatures do not keep more than this many busy. */
@@ -44,8 +43,15 @@ function shareOut(sets: readonly SignatureSet[], count: number): number[][] {
   return shares.map((share) => share.positions);
 }
 
-/** Verifies signatures on worker threads, which read validators' keys from the shared table. */
+/**
+ * Verifies signatures on worker threads, which read validators' keys from the shared table. Its own `verify` is for
+ * blocks: it spreads over all threads, and goes before everything else.
+ */
 export class BlsPool implements SignatureVerifier {
+  /** For votes and other small messages. It leaves one thread to blocks, if there are several. */
+  readonly batched: SignatureVerifier;
+  /** For what nobody waits for yet. It uses one thread, and only when no other signature is waiting. */
+  readonly background: SignatureVerifier;
   private readonly pool: WorkerPool<BlsRequest, boolean[]>;
   private readonly segmentsSent = new WeakMap<Worker, number>();
 
@@ -54,6 +60,10 @@ export class BlsPool implements SignatureVerifier {
     threads: number = Math.min(availableParallelism(), MAX_THREADS),
   ) {
     this.pool = new WorkerPool(packageFile("dist/bls.worker.js"), threads);
+    const batching = (urgency: Urgency, maxUnderWay: number): SignatureVerifier =>
+      new BatchingVerifier((sets) => this.run({ kind: "verify", sets: sets.map(detached) }, urgency), maxUnderWay);
+    this.batched = batching("ordinary", Math.max(1, threads - 1));
+    this.background = batching("background", 1);
   }
 
   async verify(sets: readonly SignatureSet[]): Promise<boolean[]> {

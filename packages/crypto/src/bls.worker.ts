@@ -1,6 +1,6 @@
 import type { BlsRequest } from "./bls-pool.ts";
 import { KeyTable } from "./key-table.ts";
-import { verifySets } from "./signature-set.ts";
+import { verifySets } from "./verify-sets.ts";
 import { serveJobs } from "./worker-pool.ts";
 
 const table = new KeyTable();

@@ -1,3 +1,4 @@
+export { BatchingVerifier } from "./batching-verifier.ts";
 export { aggregatePublicKeys, aggregateSignatures, G2_POINT_AT_INFINITY, SecretKey, verifySignature } from "./bls.ts";
 export { BlsPool } from "./bls-pool.ts";
 export * from "./bytes.ts";
@@ -6,9 +7,8 @@ export { interopSecretKey } from "./interop-keys.ts";
 export { KeyTable } from "./key-table.ts";
 export { packageFile } from "./package-file.ts";
 export {
-  inlineVerifier,
   type SignatureSet,
   type SignatureVerifier,
   singleKeySet,
-  verifySets,
 } from "./signature-set.ts";
+export { inlineVerifier, verifySets } from "./verify-sets.ts";

@@ -11,7 +11,10 @@ interface Job<Request, Result> {
 
 export class WorkerPoolError extends Error {}
 
-export type Urgency = "urgent" | "background";
+/** The most urgent first. */
+const URGENCIES = ["urgent", "ordinary", "background"] as const;
+
+export type Urgency = (typeof URGENCIES)[number];
 
 /** Callers bound their own work far below this. It is the backstop that keeps a mistake from using up memory. */
 const MAX_WAITING_JOBS = 16_384;
@@ -20,7 +23,7 @@ const MAX_WAITING_JOBS = 16_384;
 export class WorkerPool<Request, Result> {
   private readonly idle: Worker[] = [];
   private readonly busy = new Map<Worker, Job<Request, Result>>();
-  private readonly waiting: Record<Urgency, Job<Request, Result>[]> = { urgent: [], background: [] };
+  private readonly waiting: Record<Urgency, Job<Request, Result>[]> = { urgent: [], ordinary: [], background: [] };
   private closed = false;
 
   constructor(
@@ -41,7 +44,7 @@ export class WorkerPool<Request, Result> {
 
   async close(): Promise<void> {
     this.closed = true;
-    const unfinished = [...this.waiting.urgent.splice(0), ...this.waiting.background.splice(0), ...this.busy.values()];
+    const unfinished = [...URGENCIES.flatMap((urgency) => this.waiting[urgency].splice(0)), ...this.busy.values()];
     const threads = [...this.idle.splice(0), ...this.busy.keys()];
     this.busy.clear();
     for (const job of unfinished) job.reject(new WorkerPoolError("the worker pool is closed"));
@@ -50,7 +53,9 @@ export class WorkerPool<Request, Result> {
 
   private dispatch(): void {
     while (this.busy.size < this.size) {
-      const job = this.waiting.urgent.shift() ?? this.waiting.background.shift();
+      const job = URGENCIES.map((urgency) => this.waiting[urgency])
+        .find((jobs) => jobs.length > 0)
+        ?.shift();
       if (job === undefined) return;
       const thread = this.idle.pop() ?? this.startThread();
       this.busy.set(thread, job);

@@ -27,6 +27,7 @@ export { bidSignatureSet, processExecutionPayloadBid } from "./gloas/bids.ts";
 export { checkOperationCounts } from "./gloas/block.ts";
 export {
   canBuilderCoverBid,
+  hasBuilderCredentials,
   isActiveBuilder,
   processBuilderDepositRequest,
   processBuilderExitRequest,

@@ -36,6 +36,11 @@ export class StateCache {
     return entry.state;
   }
 
+  find(matches: (root: Hex, state: BeaconState) => boolean): BeaconState | undefined {
+    for (const { root, state } of this.entries.values()) if (matches(root, state)) return state;
+    return undefined;
+  }
+
   /** All that are held, by block. */
   byBlock(): Map<Hex, BeaconState[]> {
     const states = new Map<Hex, BeaconState[]>();

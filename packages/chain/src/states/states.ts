@@ -1,5 +1,6 @@
 import type { Hex } from "@cresset/crypto";
 import type { BlockNode, BlockSummary, Checkpoint, ForkChoice } from "@cresset/fork-choice";
+import type { CacheCounter } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { SlotAndRoot } from "@cresset/storage";
 import type { AnchorRecord } from "../anchor.ts";
@@ -83,6 +84,16 @@ export class States {
     return this.cache.get(id);
   }
 
+  findCached(matches: (root: Hex, state: BeaconState) => boolean): BeaconState | undefined {
+    return this.cache.find(matches);
+  }
+
+  /** Builds a state for a small effort, and keeps nothing of it, so that it pushes no other out. */
+  async buildAside(id: SlotAndRoot): Promise<BeaconState> {
+    const { start, state, blocks } = await this.plan(id, "small");
+    return this.replayer.run(start.root, state ?? (await this.replayer.load(start)), blocks, id.slot);
+  }
+
   ofBlock(block: SlotAndRoot, effort: Effort): Promise<BeaconState> {
     return this.at({ root: block.root, slot: this.firstSlotOf(block) }, effort);
   }
@@ -101,9 +112,10 @@ export class States {
   /** The state after block `id.root`, advanced to `id.slot`. Concurrent callers share one computation. */
   async at(id: SlotAndRoot, effort: Effort): Promise<BeaconState> {
     const cached = this.cache.get(id);
-    if (cached !== undefined) return cached;
     const key = stateKey(id);
     const shared = this.building.get(key);
+    this.counterOf(id).count(cached !== undefined || shared !== undefined);
+    if (cached !== undefined) return cached;
     if (shared !== undefined) {
       // The first caller may have been allowed less than this one.
       return effort === "small" ? shared : shared.catch(() => this.build(id, effort));
@@ -122,6 +134,12 @@ export class States {
       return { start, blocks: await store.canonicalBlocks(start.slot + 1, slot + 1) };
     }
     return undefined;
+  }
+
+  private counterOf({ root, slot }: SlotAndRoot): CacheCounter {
+    const { spec, metrics } = this.context;
+    if (slot % spec.preset.SLOTS_PER_EPOCH === 0) return metrics.checkpointStates;
+    return this.forkChoice.get(root)?.slot === slot ? metrics.blockStates : metrics.skippedSlotStates;
   }
 
   private async build(id: SlotAndRoot, effort: Effort): Promise<BeaconState> {

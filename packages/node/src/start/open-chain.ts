@@ -80,6 +80,7 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     store,
     caches,
     verifier,
+    backgroundVerifier: verifier.background,
     engine,
     safeSlotsToImportOptimistically,
     log: logger,

@@ -1,6 +1,8 @@
 import { KeyTable } from "@cresset/crypto";
+import { CacheCounter } from "@cresset/spec";
 import { type BeaconState, Memo } from "@cresset/state";
 import type { Shuffling } from "../committees/shuffling.ts";
+import { DepositSignatures } from "./deposit-signatures.ts";
 import { PubkeyIndex } from "./pubkey-index.ts";
 
 /** Three epochs on each of two branches, and two to spare. At mainnet's size each takes 8 MB. */
@@ -9,12 +11,20 @@ const MAX_SHARED_SHUFFLINGS = 8;
 /** What all the states of one chain have in common, whichever branch they are on. */
 export class SharedCaches {
   readonly pubkeyIndex = new PubkeyIndex();
+  readonly depositSignatures = new DepositSignatures();
+  readonly counters = {
+    shufflings: new CacheCounter("shufflings"),
+    /** Proposers are kept on the state that decided them, and its successors inherit them. */
+    proposers: new CacheCounter("proposers"),
+    depositSignatures: this.depositSignatures.counter,
+  };
   private readonly shufflings = new Map<string, Shuffling>();
 
   constructor(readonly keyTable: KeyTable = new KeyTable()) {}
 
   /** The least recently used is dropped; states that hold it keep it. */
   shuffling(key: string, create: () => Shuffling): Shuffling {
+    this.counters.shufflings.count(this.shufflings.has(key));
     const shuffling = this.shufflings.get(key) ?? create();
     this.shufflings.delete(key);
     this.shufflings.set(key, shuffling);

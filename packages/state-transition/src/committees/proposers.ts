@@ -1,6 +1,7 @@
 import { sha256, uint64Bytes } from "@cresset/crypto";
 import { type BeaconState, Memo } from "@cresset/state";
 import { seedOf } from "../accessors.ts";
+import { cachesOf } from "../caches/shared-caches.ts";
 import { check } from "../errors.ts";
 import { rulesOf } from "../rules.ts";
 import { selectByBalance } from "./weighted-selection.ts";
@@ -9,6 +10,7 @@ const proposersMemo = new Memo<{ readonly epoch: number; readonly proposers: Uin
 
 /** Draws an epoch's proposers with the effective balances as they are now. */
 export function computeProposers(state: BeaconState, epoch: number): Uint32Array {
+  cachesOf(state).counters.proposers.count(false);
   const candidates = rulesOf(state).proposerCandidates(state, epoch);
   const epochSeed = seedOf(state, epoch, "BEACON_PROPOSER");
   return Uint32Array.from({ length: state.spec.preset.SLOTS_PER_EPOCH }, (_, offset) => {
@@ -21,8 +23,10 @@ export function computeProposers(state: BeaconState, epoch: number): Uint32Array
 export function currentEpochProposers(state: BeaconState, epoch: number): Uint32Array | undefined {
   if (epoch !== state.epoch) return undefined;
   const known = proposersMemo.get(state);
-  if (known?.epoch === epoch) return known.proposers;
-  return proposersMemo.set(state, { epoch, proposers: computeProposers(state, epoch) }).proposers;
+  if (known?.epoch !== epoch)
+    return proposersMemo.set(state, { epoch, proposers: computeProposers(state, epoch) }).proposers;
+  cachesOf(state).counters.proposers.count(true);
+  return known.proposers;
 }
 
 /** The proposer of each slot of `epoch`, if the state has decided them: its own epoch and, from Fulu on, the next. */

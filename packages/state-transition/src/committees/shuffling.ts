@@ -77,7 +77,10 @@ export function shufflingDecisionSlot(preset: Preset, epoch: number): number {
 export function shufflingAt(state: BeaconState, epoch: number): Shuffling {
   const held = heldMemo.get(state) ?? [];
   const known = held.find((shuffling) => shuffling.epoch === epoch);
-  if (known !== undefined) return known;
+  if (known !== undefined) {
+    cachesOf(state).counters.shufflings.count(true);
+    return known;
+  }
 
   const { preset } = state.spec;
   check(epoch <= state.epoch + preset.MIN_SEED_LOOKAHEAD + 1, "shuffling_is_decided", () => `epoch ${epoch}`);

@@ -15,7 +15,7 @@ const NOT_A_REQUEST = BigInt(GENESIS_SLOT);
 
 export function applyDeposit(state: State, deposit: Value<"DepositData">): void {
   if (findValidator(state, deposit.pubkey) === undefined) {
-    if (!isValidDepositSignature(state.spec, deposit)) return;
+    if (!isValidDepositSignature(state, deposit)) return;
     rulesOf(state).addValidator(state, { ...deposit, amount: 0n });
   }
   state.pendingDeposits.push({ ...deposit, slot: NOT_A_REQUEST });

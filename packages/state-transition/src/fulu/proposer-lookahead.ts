@@ -1,3 +1,4 @@
+import { cachesOf } from "../caches/shared-caches.ts";
 import { computeProposers } from "../committees/proposers.ts";
 import type { StateFrom } from "../state-types.ts";
 
@@ -7,6 +8,7 @@ export function proposersInLookahead(state: State, epoch: number): Uint32Array |
   const { SLOTS_PER_EPOCH, MIN_SEED_LOOKAHEAD } = state.spec.preset;
   const ahead = epoch - state.epoch;
   if (ahead < 0 || ahead > MIN_SEED_LOOKAHEAD) return undefined;
+  cachesOf(state).counters.proposers.count(true);
   const proposers = new Uint32Array(SLOTS_PER_EPOCH);
   return proposers.map((_, offset) => state.proposerLookahead.get(ahead * SLOTS_PER_EPOCH + offset));
 }

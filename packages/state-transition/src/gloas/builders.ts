@@ -62,7 +62,7 @@ export function processBuilderDepositRequest(state: State, request: Value<"Build
     return;
   }
 
-  if (!isValidDepositSignature(state.spec, request, "BUILDER_DEPOSIT")) return;
+  if (!isValidDepositSignature(state, request, "BUILDER_DEPOSIT")) return;
   const builder = builderFromDeposit(state, request, state.exactSlot);
   const vacant = builders
     .indicesWhere("balance", 0n)

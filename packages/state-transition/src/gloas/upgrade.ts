@@ -1,5 +1,5 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import { BitArray, BUILDER_INDEX_SELF_BUILD, type Spec, type Value } from "@cresset/spec";
+import { BitArray, BUILDER_INDEX_SELF_BUILD, type Value } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { findValidator } from "../caches/shared-caches.ts";
 import { enterFork } from "../enter-fork.ts";
@@ -16,7 +16,7 @@ class QueuedDeposits {
   private readonly unchecked = new Map<Hex, Deposit[]>();
   private readonly proven = new Set<Hex>();
 
-  constructor(private readonly spec: Spec) {}
+  constructor(private readonly state: BeaconState) {}
 
   add(key: Hex, deposit: Deposit): void {
     this.inOrder.push(deposit);
@@ -27,14 +27,14 @@ class QueuedDeposits {
 
   hasValidDeposit(key: Hex): boolean {
     if (this.proven.has(key)) return true;
-    if (this.unchecked.get(key)?.some((deposit) => isValidDepositSignature(this.spec, deposit))) this.proven.add(key);
+    if (this.unchecked.get(key)?.some((deposit) => isValidDepositSignature(this.state, deposit))) this.proven.add(key);
     this.unchecked.delete(key);
     return this.proven.has(key);
   }
 }
 
 function onboardBuildersFromPendingDeposits(state: BeaconState<"gloas">): void {
-  const queued = new QueuedDeposits(state.spec);
+  const queued = new QueuedDeposits(state);
   // The registry starts empty and no one in it can have left, so there is no index to reuse.
   const builders = new Map<Hex, Value<"Builder">>();
   for (const deposit of state.pendingDeposits) {
@@ -48,7 +48,7 @@ function onboardBuildersFromPendingDeposits(state: BeaconState<"gloas">): void {
       queued.hasValidDeposit(key)
     ) {
       queued.add(key, deposit);
-    } else if (isValidDepositSignature(state.spec, deposit)) {
+    } else if (isValidDepositSignature(state, deposit)) {
       builders.set(key, builderFromDeposit(state, deposit, deposit.slot));
     }
   }

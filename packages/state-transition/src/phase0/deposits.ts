@@ -1,20 +1,19 @@
-import { bytesEqual, merkleBranchRoot, verifySignature } from "@cresset/crypto";
-import { computeDomain, computeSigningRoot, minBigint, type Spec, UINT64_MAX, type Value } from "@cresset/spec";
+import { bytesEqual, merkleBranchRoot } from "@cresset/crypto";
+import { minBigint, UINT64_MAX, type Value } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { effectiveBalanceFor, increaseBalance } from "../balances.ts";
-import { findValidator } from "../caches/shared-caches.ts";
+import type { DepositDomain } from "../caches/deposit-signatures.ts";
+import { cachesOf, findValidator } from "../caches/shared-caches.ts";
 import { check, uint64 } from "../errors.ts";
 import { rulesOf } from "../rules.ts";
 
 /** A bad one leaves the block valid and only voids the deposit, so it cannot wait for the block's batch. */
 export function isValidDepositSignature(
-  spec: Spec,
+  state: BeaconState,
   deposit: Value<"DepositData">,
-  domain: "DEPOSIT" | "BUILDER_DEPOSIT" = "DEPOSIT",
+  domain: DepositDomain = "DEPOSIT",
 ): boolean {
-  const root = spec.types.phase0.DepositMessage.hashTreeRoot(deposit);
-  const signingRoot = computeSigningRoot(root, computeDomain(domain, spec.config.GENESIS_FORK_VERSION));
-  return verifySignature(deposit.pubkey, signingRoot, deposit.signature);
+  return cachesOf(state).depositSignatures.isValid(state.spec, deposit, domain);
 }
 
 export function addValidator(
@@ -37,7 +36,7 @@ export function addValidator(
 export function applyDeposit(state: BeaconState, deposit: Value<"DepositData">): void {
   const index = findValidator(state, deposit.pubkey);
   if (index !== undefined) increaseBalance(state, index, deposit.amount);
-  else if (isValidDepositSignature(state.spec, deposit)) rulesOf(state).addValidator(state, deposit);
+  else if (isValidDepositSignature(state, deposit)) rulesOf(state).addValidator(state, deposit);
 }
 
 export function expectedDepositCount(state: BeaconState): bigint {
