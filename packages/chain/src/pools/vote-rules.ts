@@ -15,7 +15,7 @@ import {
   waitFor,
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import { shufflingAt, shufflingDecisionSlot } from "@cresset/state-transition";
+import { shufflingAt } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { isFutureSlot, isVoteTooOld } from "./timing.ts";
 
@@ -62,15 +62,6 @@ function checkBlock({ spec, finalized }: Chain, block: BlockNode, data: Data): R
   return isForkFrom(spec.forkAtSlot(slot), "gloas") ? checkPayloadStatus(block, data) : undefined;
 }
 
-/** The head's state wherever its shuffling applies, so that an honest vote for an old target costs no replay. */
-function shufflingState(chain: Chain, block: BlockNode, epoch: number): BeaconState | Promise<BeaconState> {
-  const { head, spec } = chain;
-  const decisionSlot = shufflingDecisionSlot(spec.preset, epoch);
-  const sharesShuffling = ancestorAt(head.node, decisionSlot) === ancestorAt(block, decisionSlot);
-  if (sharesShuffling && Math.abs(head.state.epoch - epoch) <= 1) return head.state;
-  return chain.checkpointState({ epoch, root: ancestorAt(block, spec.startSlot(epoch)).root }, "small");
-}
-
 /** Every rule that needs no state comes first, so that a vote which breaks one cannot make us build any. */
 export async function findCommittee(chain: Chain, data: Data, index: number): Promise<Verdict<VotingCommittee>> {
   const { spec, clock } = chain;
@@ -85,7 +76,7 @@ export async function findCommittee(chain: Chain, data: Data, index: number): Pr
   const refusal = checkBlock(chain, block, data);
   if (refusal !== undefined) return refusal;
 
-  const state = await shufflingState(chain, block, epoch);
+  const state = await chain.committeeState(block, epoch);
   const shuffling = shufflingAt(state, epoch);
   const { committeesPerSlot } = shuffling;
   if (index >= committeesPerSlot) return reject("vote_committee_index", `the slot has ${committeesPerSlot} committees`);
