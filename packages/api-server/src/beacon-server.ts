@@ -14,9 +14,11 @@ import { configHandlers } from "./handlers/config.ts";
 import { dutyHandlers } from "./handlers/duties.ts";
 import { eventHandlers } from "./handlers/events.ts";
 import { nodeHandlers } from "./handlers/node.ts";
+import { operationHandlers } from "./handlers/operations.ts";
 import { productionHandlers } from "./handlers/production.ts";
 import { publishingHandlers } from "./handlers/publishing.ts";
 import { stateHandlers } from "./handlers/states.ts";
+import { subscriptionHandlers } from "./handlers/subscriptions.ts";
 import { voteHandlers } from "./handlers/votes.ts";
 import type { BeaconApiParts } from "./parts.ts";
 
@@ -31,6 +33,8 @@ function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
     ...dutyHandlers(parts),
     ...productionHandlers(parts),
     ...voteHandlers(parts),
+    ...subscriptionHandlers(parts),
+    ...operationHandlers(parts),
     ...eventHandlers(chain),
   };
 }

@@ -1,5 +1,6 @@
 import type { Chain, Pools, Producer } from "@cresset/chain";
-import type { BitArray, SignedBlock, SignedEnvelope } from "@cresset/spec";
+import type { Gossip } from "@cresset/p2p";
+import type { BitArray } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 
@@ -18,8 +19,6 @@ export interface ApiNetwork {
   };
   /** Those that are connected. */
   peers(): readonly { readonly peer: string; readonly address: string; readonly direction: "inbound" | "outbound" }[];
-  publish(topic: "beacon_block", block: SignedBlock): Promise<unknown>;
-  publish(topic: "execution_payload", envelope: SignedEnvelope): Promise<unknown>;
 }
 
 /** What the API needs of sync. `Sync` is one. */
@@ -33,6 +32,7 @@ export interface BeaconApiParts {
   readonly pools: Pools;
   readonly producer: Producer;
   readonly network: ApiNetwork;
+  readonly gossip: Pick<Gossip, "publish" | "addAttesterDuties" | "addSyncDuties">;
   readonly sync: ApiSync;
   /** As /eth/v1/node/version gives it: "Cresset/v0.1.0 (linux x64)". */
   readonly version: string;

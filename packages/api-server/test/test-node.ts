@@ -40,12 +40,17 @@ export async function startNode({ state, block, engine, now = Number(state.genes
   const network = {
     identity: () => ({ peerId: PEER, enr: "enr:-test", addresses: [`/ip4/127.0.0.1/tcp/9000/p2p/${PEER}`], metadata }),
     peers: () => [{ peer: PEER, address: "/ip4/127.0.0.1/tcp/9001", direction: "inbound" }],
-    publish: async (topic, message) => published.push({ topic, message }),
+  };
+  const subnetDuties = { attesters: [], sync: [] };
+  const gossip = {
+    publish: async (topic, message, subnet) => published.push({ topic, message, subnet }),
+    addAttesterDuties: (duties) => subnetDuties.attesters.push(...duties),
+    addSyncDuties: (duties) => subnetDuties.sync.push(...duties),
   };
   const sync = { state: "synced", status: () => sync };
   const pools = new Pools({ chain, verifier, registry });
   const producer = new Producer({ chain, pools, verifier, log: logger, registry });
-  const parts = { chain, pools, producer, network, sync, version: "Cresset/test", logger, registry };
+  const parts = { chain, pools, producer, network, gossip, sync, version: "Cresset/test", logger, registry };
   const server = await startBeaconApi(LOOPBACK, parts);
 
   return {
@@ -54,6 +59,7 @@ export async function startNode({ state, block, engine, now = Number(state.genes
     sync,
     registry,
     published,
+    subnetDuties,
     url: server.url,
     api: createBeaconClient(spec, { url: server.url }),
     get: async (path) => (await fetch(server.url + path)).json(),

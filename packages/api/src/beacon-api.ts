@@ -6,8 +6,10 @@ import { configRoutes } from "./routes/config.ts";
 import { dutyRoutes } from "./routes/duties.ts";
 import { eventRoutes } from "./routes/events.ts";
 import { nodeRoutes } from "./routes/node.ts";
+import { operationRoutes } from "./routes/operations.ts";
 import { productionRoutes } from "./routes/production.ts";
 import { stateRoutes } from "./routes/states.ts";
+import { subscriptionRoutes } from "./routes/subscriptions.ts";
 import { voteRoutes } from "./routes/votes.ts";
 
 /** Each route has the name of its operation in the contract. */
@@ -20,6 +22,8 @@ export function beaconRoutes(spec: Spec) {
     ...dutyRoutes,
     ...productionRoutes(spec),
     ...voteRoutes(spec),
+    ...subscriptionRoutes,
+    ...operationRoutes(spec),
     ...eventRoutes,
   };
 }

@@ -12,6 +12,7 @@ export type { BeaconEvent, EventData, EventTopic } from "./routes/events.ts";
 export type { ChainId, ValidatorId } from "./routes/ids.ts";
 export type { NodeIdentity, Peer, SyncStatus } from "./routes/node.ts";
 export type { StatusFilter, ValidatorEntry, ValidatorStatus } from "./routes/states.ts";
+export type { CommitteeSubscription } from "./routes/subscriptions.ts";
 export type { Vote } from "./routes/votes.ts";
 export type { Standing } from "./wire/metadata.ts";
 export type { Answer } from "./wire/responses.ts";

@@ -4,11 +4,13 @@ const MIB = 1024 * 1024;
 export const LIMITS = {
   /** 128 blobs with their cell proofs and a block of the largest size that gossip carries are 54 MiB as JSON. */
   blockBodyBytes: 64 * MIB,
+  /** The largest bid that gossip carries is 0.4 MiB as JSON. */
+  bidBodyBytes: MIB,
   /** Any other request body. A full list of public keys is 6.3 MiB. */
   bodyBytes: 16 * MIB,
   /** Signed messages in one request: a quarter of all votes in a slot of mainnet. */
   signedMessages: 16_384,
-  /** Validator ids, indices or fee recipients in one request body. */
+  /** Validator ids, indices, subscriptions or fee recipients in one request body. */
   validatorIds: 65_536,
   /** Values of one query parameter, as the contract has it for validator ids. */
   queryValues: 64,

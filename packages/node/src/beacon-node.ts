@@ -39,7 +39,7 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   const feeRecipient = options.suggestedFeeRecipient;
   const producer = new Producer({ chain, pools, verifier, feeRecipient, log: logger, registry });
   const sync = { status: network.syncStatus };
-  const apiParts = { chain, pools, producer, network, sync, version: AGENT, logger, registry };
+  const apiParts = { chain, pools, producer, network, gossip: network.gossip, sync, version: AGENT, logger, registry };
   const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts));
   if (api !== undefined) logger.info({ url: api.url }, "Serving the Beacon API");
   if (options.metrics !== undefined) {

@@ -17,6 +17,7 @@ import { Roster } from "./roster.ts";
 import type { Signer } from "./signer.ts";
 import { SlotSigner } from "./signing.ts";
 import { guardAgainstSlashing } from "./slashing-guard.ts";
+import { SubnetSubscriber } from "./subnet-subscriber.ts";
 
 export interface ValidatorOptions {
   readonly api: BeaconClient;
@@ -44,6 +45,7 @@ export class ValidatorClient {
   private readonly report: (outcome: DutyOutcome) => void;
   private readonly running = new Map<AbortController, Promise<void>>();
   private readonly stopSlots: Cancel;
+  private readonly subnets = new SubnetSubscriber((slot, signal) => this.contextOf(slot, signal));
   private roster: Roster;
   /** The epoch in which the node was last asked for missing indices and told the fee recipient. */
   private enrolledEpoch: number | undefined;
@@ -62,7 +64,10 @@ export class ValidatorClient {
     this.roster = new Roster(slotClock.spec, api, () => this.watch.head);
     this.launch(Number.POSITIVE_INFINITY, (signal) => this.watch.run(signal));
     const firstDeadline = slotClock.startOf(slotClock.currentSlot + SLOTS_TO_FINISH);
-    this.launch(firstDeadline, (signal) => this.enrol(slotClock.currentEpoch, signal));
+    this.launch(firstDeadline, async (signal) => {
+      await this.enrol(slotClock.currentEpoch, signal);
+      await this.subnets.subscribeFrom(Math.max(0, slotClock.slotAt(slotClock.clock.now()) + 1), this.roster, signal);
+    });
     this.stopSlots = slotClock.everySlot((slot) =>
       this.launch(slotClock.startOf(slot + SLOTS_TO_FINISH), (signal) => this.runSlot(this.contextOf(slot, signal))),
     );
@@ -143,6 +148,7 @@ export class ValidatorClient {
     const fork = spec.forkAtEpoch(epoch);
     if (isForkFrom(fork, "altair")) await sync.get(spec.epochAt(slot + 2), signal);
     if (isForkFrom(fork, "gloas")) await payload.get(coming, signal);
+    await this.subnets.subscribeFrom(slot + 1, this.roster, signal);
   }
 
   /** Once an epoch, finds the indices of new validators and renews the fee recipient, which nodes forget. */

@@ -54,6 +54,8 @@ function start(overrides = {}) {
     }),
     produceAttestationData: async ({ slot }) => ({ data: voteData(slot) }),
     submitPoolAttestationsV2: async ({ body }) => void votes.push(...body),
+    prepareBeaconCommitteeSubnet: async () => {},
+    prepareSyncCommitteeSubnets: async () => {},
     ...overrides,
   };
   const client = ValidatorClient.start({
@@ -118,17 +120,24 @@ it("opens the event stream again after it ends", async () => {
 });
 
 it("asks for duties again only when their dependent root changes, and never votes twice in an epoch", async () => {
-  const getAttesterDuties = vi
-    .fn()
-    .mockResolvedValueOnce({ dependentRoot: root(1), data: [attesterDuty(0, 17), attesterDuty(1, 22)] })
-    .mockResolvedValue({ dependentRoot: root(2), data: [attesterDuty(0, 19), attesterDuty(1, 19)] });
-  const node = start({ getAttesterDuties });
+  let answer = { dependentRoot: root(1), data: [attesterDuty(0, 17), attesterDuty(1, 22)] };
+  let asked = 0;
+  const node = start({
+    async getAttesterDuties({ epoch }) {
+      if (epoch > 2) return { dependentRoot: root(8), data: [] };
+      asked++;
+      return answer;
+    },
+  });
+  const askedBy = [];
   for (const slot of [17, 18]) {
     node.goTo(slot);
     node.setHead(slot);
     await node.outcome("attestation", slot);
+    askedBy.push(asked);
   }
-  expect(getAttesterDuties).toHaveBeenCalledTimes(1);
+  expect(askedBy[1]).toBe(askedBy[0]);
+  answer = { dependentRoot: root(2), data: [attesterDuty(0, 19), attesterDuty(1, 19)] };
   node.goTo(19);
   node.setHead(19, root(2));
   expect((await node.outcome("attestation", 19)).failures).toEqual([expect.stringContaining("Refused to sign a vote")]);
@@ -182,4 +191,39 @@ it("gives up on a node that never answers, and stops without a further signature
   await node.client.stop();
   expect(node.votes).toEqual([]);
   expect(node.outcomes.filter(({ slot, failures }) => slot === 19 && failures.length > 0)).toEqual([]);
+});
+
+it("names one aggregator of each committee an epoch ahead, and tells the node again shortly before", async () => {
+  const told = [];
+  const duties = [attesterDuty(0, 17), attesterDuty(1, 24), { ...attesterDuty(2, 24), committeeIndex: 1 }];
+  const node = start({
+    getAttesterDuties: async ({ epoch }) => ({
+      dependentRoot: root(1),
+      data: duties.filter(({ slot }) => spec.epochAt(slot) === epoch),
+    }),
+    prepareBeaconCommitteeSubnet: async ({ body }) =>
+      void told.push(body.map(({ slot, validatorIndex, isAggregator }) => [slot, validatorIndex, isAggregator])),
+  });
+  const ofSlot24 = [
+    [24, 1, true],
+    [24, 2, false],
+  ];
+  await expect.poll(() => told).toEqual([[[17, 0, true]], ofSlot24]);
+  for (const slot of [20, 21]) {
+    node.goTo(slot, deadlines.payloadAttestation);
+    await node.outcome("aggregate", slot);
+  }
+  await expect.poll(() => told.slice(2)).toEqual([ofSlot24]);
+});
+
+it("subscribes to the next sync committee's subnets before its period", async () => {
+  const told = [];
+  const node = start({
+    getSyncCommitteeDuties: async ({ epoch }) => ({
+      data: epoch < 8 ? [] : [{ ...identity(1), validatorSyncCommitteeIndices: [3, 17] }],
+    }),
+    prepareSyncCommitteeSubnets: async ({ body }) => void told.push(...body),
+  });
+  node.goTo(spec.startSlot(7), deadlines.payloadAttestation);
+  await expect.poll(() => told).toEqual([{ validatorIndex: 1, syncCommitteeIndices: [3, 17], untilEpoch: 16 }]);
 });

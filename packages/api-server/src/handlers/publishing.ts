@@ -47,7 +47,7 @@ function isSignedByProposer(
   return verifySignature(validators.pubkey(narrow(message.proposerIndex)), signingRoot, signature);
 }
 
-export function publishingHandlers({ chain, network, sync, logger }: BeaconApiParts) {
+export function publishingHandlers({ chain, gossip, sync, logger }: BeaconApiParts) {
   async function publish(publication: Publication, level: BroadcastValidation = "gossip"): Promise<{ status: number }> {
     const { subject } = publication;
     const refuse = (reason: string): ApiError => new ApiError(400, `The ${subject} was not broadcast: ${reason}`);
@@ -86,7 +86,7 @@ export function publishingHandlers({ chain, network, sync, logger }: BeaconApiPa
       const publication: Publication = {
         subject: "block",
         receive: (options) => chain.receiveBlock(signedBlock, "api", options),
-        broadcast: () => network.publish("beacon_block", signedBlock),
+        broadcast: () => gossip.publish("beacon_block", signedBlock),
         isEquivocation: () => chain.isEquivocation(signedBlock.message),
         // Another node made it, and ours being behind must not cost the proposal.
         isTrustedUnchecked: () => sync.status().state !== "synced" && isSignedByProposer(chain, signedBlock),
@@ -100,7 +100,7 @@ export function publishingHandlers({ chain, network, sync, logger }: BeaconApiPa
       const publication: Publication = {
         subject: "payload",
         receive: (options) => chain.receivePayload(signedEnvelope, "api", options),
-        broadcast: () => network.publish("execution_payload", signedEnvelope),
+        broadcast: () => gossip.publish("execution_payload", signedEnvelope),
         isEquivocation: () => block !== undefined && chain.isEquivocation(block),
         // Only its block tells whose signature it must carry.
         isTrustedUnchecked: () => false,

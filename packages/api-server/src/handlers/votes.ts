@@ -1,38 +1,12 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { ApiError, type BeaconHandlers, type IndexedFailure } from "@cresset/api";
+import { ApiError, type BeaconHandlers } from "@cresset/api";
 import { toHex } from "@cresset/crypto";
-import { SYNC_COMMITTEE_SUBNET_COUNT, type Verdict } from "@cresset/spec";
+import { SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
-import { describeVerdict, refuseWhileSyncing } from "../refusals.ts";
-
-/** A block's signatures wait behind no more than this many from one request. */
-const MESSAGES_AT_ONCE = 64;
-
-/** Clients send the same message to several nodes, so one that we already have is no failure. */
-function isRepeat(verdict: Verdict<unknown>): boolean {
-  return verdict.kind === "ignore" && verdict.rule.endsWith("_already_seen");
-}
-
-/** Judges each message alone: the good ones count, whatever comes with them. */
-async function submitEach<Message>(
-  messages: readonly Message[],
-  submit: (message: Message) => Promise<Verdict<unknown>>,
-): Promise<void> {
-  const failures: IndexedFailure[] = [];
-  for (let first = 0; first < messages.length; first += MESSAGES_AT_ONCE) {
-    const verdicts = await Promise.all(messages.slice(first, first + MESSAGES_AT_ONCE).map((each) => submit(each)));
-    for (const [offset, verdict] of verdicts.entries()) {
-      if (verdict.kind === "accept" || isRepeat(verdict)) continue;
-      failures.push({ index: first + offset, message: describeVerdict(verdict) });
-    }
-    // Messages that are refused without a signature check never leave this thread.
-    await nextTurn();
-  }
-  if (failures.length > 0) throw new ApiError(400, `${failures.length} of ${messages.length} were refused`, failures);
-}
+import { refuseWhileSyncing } from "../refusals.ts";
+import { submitEach } from "../submission.ts";
 
 export function voteHandlers(parts: BeaconApiParts) {
-  const { chain, pools, producer } = parts;
+  const { chain, pools, producer, gossip } = parts;
   const { spec } = chain;
   return {
     async produceAttestationData({ slot, committeeIndex }) {
@@ -63,10 +37,35 @@ export function voteHandlers(parts: BeaconApiParts) {
       return data && { version: spec.forkAtSlot(slot), data };
     },
 
-    submitPoolAttestationsV2: ({ body }) => submitEach(body, (vote) => pools.submitAttestation(vote)),
-    publishAggregateAndProofsV2: ({ body }) => submitEach(body, (signed) => pools.submitAggregate(signed)),
-    submitPoolSyncCommitteeSignatures: ({ body }) => submitEach(body, (message) => pools.submitSyncMessage(message)),
-    publishContributionAndProofs: ({ body }) => submitEach(body, (signed) => pools.submitContribution(signed)),
-    submitPayloadAttestationMessages: ({ body }) => submitEach(body, (vote) => pools.submitPayloadVote(vote)),
+    submitPoolAttestationsV2: ({ body }) =>
+      submitEach(body, {
+        judge: (vote) => pools.submitAttestation(vote),
+        broadcast: (vote, { subnet }) => gossip.publish("beacon_attestation", vote, subnet),
+      }),
+
+    publishAggregateAndProofsV2: ({ body }) =>
+      submitEach(body, {
+        judge: (signed) => pools.submitAggregate(signed),
+        broadcast: (signed) => gossip.publish("beacon_aggregate_and_proof", signed),
+      }),
+
+    submitPoolSyncCommitteeSignatures: ({ body }) =>
+      submitEach(body, {
+        judge: (message) => pools.submitSyncMessage(message),
+        broadcast: (message, { places }) =>
+          Promise.all(places.map(({ subcommittee }) => gossip.publish("sync_committee", message, subcommittee))),
+      }),
+
+    publishContributionAndProofs: ({ body }) =>
+      submitEach(body, {
+        judge: (signed) => pools.submitContribution(signed),
+        broadcast: (signed) => gossip.publish("sync_committee_contribution_and_proof", signed),
+      }),
+
+    submitPayloadAttestationMessages: ({ body }) =>
+      submitEach(body, {
+        judge: (vote) => pools.submitPayloadVote(vote),
+        broadcast: (vote) => gossip.publish("payload_attestation_message", vote),
+      }),
   } satisfies Partial<BeaconHandlers>;
 }

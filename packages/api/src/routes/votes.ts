@@ -13,7 +13,7 @@ import { type SszCodec, sszCodec } from "../wire/ssz-codec.ts";
 /** One validator's attestation. */
 export type Vote = Value<"SingleAttestation"> | Value<"Attestation", ForkBefore<"electra">>;
 
-function listOf<T>(message: Type<T>): SszCodec<T[]> {
+export function listOf<T>(message: Type<T>): SszCodec<T[]> {
   if (!isCompositeType(message)) throw new TypeError(`${message.typeName} is not a container`);
   const list: SszCodec<unknown[]> = new ListCompositeType(message, LIMITS.signedMessages);
   const inJson = json.array<T>(message, LIMITS.signedMessages);

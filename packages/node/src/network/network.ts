@@ -1,6 +1,7 @@
 // Joins the chain to its peers.
 import type { Chain } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
+import { activeIndicesAt } from "@cresset/state-transition";
 import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
@@ -25,6 +26,7 @@ export interface PeerNetwork {
   syncStatus(): SyncStatus;
   /** Gossips a message, and gives the number of peers that were sent it. Importing it is up to the caller. */
   publish: P2p["publish"];
+  readonly gossip: P2p["gossip"];
   close(): Promise<void>;
 }
 
@@ -56,6 +58,11 @@ export async function startNetwork({
     onFailure,
   });
   const sync = new Sync({ chain: syncChainOf(chain), network: p2p, slotClock, logger, registry });
+  p2p.gossip.follow({
+    activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
+    // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
+    isFarBehind: () => sync.status().state === "syncing",
+  });
   await p2p.start();
   const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
   sync.start();
@@ -65,6 +72,7 @@ export async function startNetwork({
     peers: () => p2p.peers(),
     syncStatus: () => sync.status(),
     publish: (topic, message) => p2p.publish(topic, message),
+    gossip: p2p.gossip,
     async close() {
       stopListening();
       await Promise.all([sync.close(), p2p.close()]);

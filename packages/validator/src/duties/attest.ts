@@ -1,10 +1,10 @@
 import type { AttesterDuty, Vote } from "@cresset/api";
 import { bytesEqual } from "@cresset/crypto";
-import { BitArray, isAggregator, isForkFrom, type Value } from "@cresset/spec";
+import { BitArray, isForkFrom, type Value } from "@cresset/spec";
 import { batchesOf, groupBy } from "../batches.ts";
 import type { Tally } from "../outcomes.ts";
 import type { Signable } from "../signer.ts";
-import { findAggregator } from "./selection.ts";
+import { findCommitteeAggregator } from "./selection.ts";
 import { type SlotContext, VOTES_PER_REQUEST } from "./slot-context.ts";
 
 type AttestationData = Value<"AttestationData">;
@@ -61,10 +61,7 @@ async function aggregateOf(
   { index, members, vote }: Committee,
 ): Promise<Value<"SignedAggregateAndProof"> | undefined> {
   const { api, slot, signal } = context;
-  const selection: Signable = { kind: "selectionProof", message: BigInt(slot) };
-  const aggregator = await findAggregator(context, tally, members, selection, (proof, duty) =>
-    isAggregator(duty.committeeLength, proof),
-  );
+  const aggregator = await findCommitteeAggregator(context, tally, members);
   if (aggregator === undefined) return undefined;
 
   await context.until(context.deadlines.aggregate);

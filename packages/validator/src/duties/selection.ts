@@ -1,3 +1,5 @@
+import type { AttesterDuty } from "@cresset/api";
+import { isAggregator } from "@cresset/spec";
 import type { Tally } from "../outcomes.ts";
 import type { Signable } from "../signer.ts";
 import type { SlotContext } from "./slot-context.ts";
@@ -23,4 +25,14 @@ export async function findAggregator<Member extends { readonly pubkey: Uint8Arra
     if (selectionProof !== undefined && isSelected(selectionProof, member)) return { member, selectionProof };
   }
   return undefined;
+}
+
+/** `members` attest in one committee of the context's slot. */
+export function findCommitteeAggregator(
+  context: SlotContext,
+  tally: Tally,
+  members: readonly AttesterDuty[],
+): Promise<Aggregator<AttesterDuty> | undefined> {
+  const selection: Signable = { kind: "selectionProof", message: BigInt(context.slot) };
+  return findAggregator(context, tally, members, selection, (proof, duty) => isAggregator(duty.committeeLength, proof));
 }

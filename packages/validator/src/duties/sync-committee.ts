@@ -1,6 +1,6 @@
 import type { SyncDuty } from "@cresset/api";
 import { bytesEqual } from "@cresset/crypto";
-import { isSyncCommitteeAggregator, syncSubcommitteeSize, type Value } from "@cresset/spec";
+import { isSyncCommitteeAggregator, subnetOfSyncSeat, type Value } from "@cresset/spec";
 import { batchesOf, groupBy } from "../batches.ts";
 import type { Tally } from "../outcomes.ts";
 import type { Signable } from "../signer.ts";
@@ -36,8 +36,9 @@ async function signHead(context: SlotContext, tally: Tally): Promise<Subcommitte
   }
   await Promise.all(sending);
 
-  const subcommitteeAt = (position: number): number => Math.floor(position / syncSubcommitteeSize(spec));
-  const groups = groupBy(duties, (duty) => duty.validatorSyncCommitteeIndices.map(subcommitteeAt));
+  const groups = groupBy(duties, (duty) =>
+    duty.validatorSyncCommitteeIndices.map((seat) => subnetOfSyncSeat(spec, seat)),
+  );
   return [...groups].map(([index, members]) => ({ index, members, beaconBlockRoot }));
 }
 
