@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { SignableENR } from "@chainsafe/enr";
 import { fromHex, packageFile } from "@cresset/crypto";
@@ -5,17 +6,24 @@ import { describeError, type SlotClock } from "@cresset/spec";
 import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import type { Logger } from "pino";
-import { Counter, Gauge, type Registry } from "prom-client";
+import { Counter, type Registry } from "prom-client";
 import { Bridge } from "./bridge.ts";
 import { ForkDigests } from "./fork-digests.ts";
-import { Gossip, type GossipOptions, type GossipValidators } from "./gossip/gossip.ts";
+import { Gossip, type GossipValidators } from "./gossip/gossip.ts";
 import type { TopicMessages, TopicName } from "./gossip/topics.ts";
-import { type ListenOptions, listenFailure, type PlannedListener, planListeners } from "./listeners.ts";
+import { listenFailure, type PlannedListener, planListeners } from "./listeners.ts";
 import { loadNodeKey } from "./node-key.ts";
-import { type AdvertiseOptions, checkAdvertiseOptions, NodeRecord } from "./node-record.ts";
-import { type PeerHandlers, PeerManager } from "./peers/peer-manager.ts";
-import { type PeerInfo, PeerSet, type Severity } from "./peers/peer-set.ts";
-import { parseStaticPeer } from "./peers/static-address.ts";
+import { checkAdvertiseOptions, NodeRecord } from "./node-record.ts";
+import { DEFAULT_DEADLINES, type P2pOptions } from "./options.ts";
+import type { BestChain } from "./peers/best-chain.ts";
+import type { PeerHandlers } from "./peers/handshake.ts";
+import { LocalMetadata } from "./peers/local-metadata.ts";
+import { PeerFile } from "./peers/peer-file.ts";
+import { PeerManager } from "./peers/peer-manager.ts";
+import { peerOptionsOf } from "./peers/peer-options.ts";
+import { PeerSet } from "./peers/peer-set.ts";
+import type { PeerInfo, Severity } from "./peers/peer-types.ts";
+import { totalOf } from "./peers/scores.ts";
 import {
   type Metadata,
   type PeerProtocol,
@@ -27,27 +35,11 @@ import {
 } from "./reqresp/protocols.ts";
 import { type Answer, Requester } from "./reqresp/requester.ts";
 import { type Responders, ResponseStreams } from "./reqresp/response-streams.ts";
-import type { Deadlines, Listener, MainCalls, NetworkCalls, PeerId, ToNetwork } from "./thread-calls.ts";
+import type { Listener, MainCalls, NetworkCalls, PeerId, ToNetwork } from "./thread-calls.ts";
 
-export const DEFAULT_TARGET_PEERS = 100;
-
-/** Some clients hold a chunk back for ten seconds when they limit our rate. */
-const DEFAULT_DEADLINES: Deadlines = { chunkMs: 15_000, totalMs: 60_000 };
 /** Connections beyond the peer limit: second ones to a peer, and those that are being told goodbye. */
 const SPARE_CONNECTIONS = 32;
 const MAX_STOP_MS = 5000;
-
-export interface P2pOptions extends ListenOptions, AdvertiseOptions, GossipOptions {
-  /** Made if it is missing. Without it, the identity lasts for one run. */
-  readonly keyFile?: string;
-  /** Our name and version, as peers see it. */
-  readonly agent: string;
-  /** `--libp2p-addresses`: the only addresses that are ever dialled. */
-  readonly staticPeers?: readonly string[];
-  /** Peers that dial us are turned away once we have this many. Default: 100. */
-  readonly targetPeers?: number;
-  readonly deadlines?: Deadlines;
-}
 
 export type DataResponders = Responders<Exclude<ProtocolName, PeerProtocol>>;
 
@@ -77,6 +69,7 @@ export class P2p {
   private readonly protocols: Protocols;
   private readonly planned: PlannedListener[];
   private readonly peerSet: PeerSet;
+  private readonly metadata: LocalMetadata;
   private readonly thread: Worker;
   private readonly bridge: Bridge<MainCalls, NetworkCalls>;
   private readonly requester: Requester;
@@ -92,20 +85,26 @@ export class P2p {
     private readonly options: P2pOptions,
     private readonly parts: P2pParts,
   ) {
-    const { slotClock, handlers, validators, logger, registry } = parts;
+    const { slotClock, handlers, logger, registry } = parts;
     this.planned = planListeners(options);
     checkAdvertiseOptions(options);
-    const peers = new PeerSet({
-      maxPeers: options.targetPeers ?? DEFAULT_TARGET_PEERS,
-      staticPeers: [...new Set(options.staticPeers)].map((text) => parseStaticPeer(text, !options.disableQuic)),
-      random: Math.random,
-    });
+    const peerOptions = peerOptionsOf(options);
+    const file = new PeerFile(options.folder && join(options.folder, "peers.json"), logger);
+    const memory = file.load();
+    const peers = new PeerSet({ ...peerOptions, memory, random: Math.random }, slotClock.clock.now());
+    const metadata = new LocalMetadata(slotClock.spec, (memory.metadataSequence ?? -1) + 1);
     const digests = new ForkDigests(slotClock.spec, parts.genesisValidatorsRoot);
     const protocols = protocolTable(slotClock.spec);
     this.peerSet = peers;
     this.digests = digests;
     this.protocols = protocols;
-    this.requests = registerMetrics(registry, peers);
+    this.metadata = metadata;
+    this.requests = new Counter({
+      name: "cresset_peer_requests_total",
+      help: "Our requests to peers for data, by protocol and outcome",
+      labelNames: ["protocol", "outcome"],
+      registers: [registry],
+    });
 
     this.thread = new Worker(packageFile("dist/p2p.worker.js"));
     this.thread.on("error", (error: Error) => this.fail(error.message));
@@ -116,15 +115,31 @@ export class P2p {
     };
     const requester = new Requester(network, protocols, digests);
     this.requester = requester;
-    this.manager = new PeerManager({ peers, network, requester, protocols, digests, slotClock, handlers, logger });
+    this.manager = new PeerManager({
+      peers,
+      file,
+      metadata,
+      network,
+      requester,
+      protocols,
+      digests,
+      slotClock,
+      handlers,
+      logger,
+      registry,
+      gossipScoreOf: (peer) => this.gossip.scoreOf(peer),
+      onWants: () => {},
+    });
     this.responses = new ResponseStreams(
       protocols,
-      { ...parts.responders, ...this.manager.responders },
+      { ...parts.responders, ...this.manager.handshake.responders },
       digests,
       logger,
     );
+    const validators = this.creditingBlocks(parts.validators);
     const onReject = (peer: PeerId, rule: string): void => this.reportFault(peer, rule, "major");
     this.gossip = new Gossip({ ...options, network, digests, slotClock, validators, onReject, logger, registry });
+    this.gossip.onSubnetsChange(() => this.followSubnets());
     this.bridge = new Bridge<MainCalls, NetworkCalls>(this.thread, this.mainCalls());
   }
 
@@ -135,12 +150,14 @@ export class P2p {
       const key = await loadNodeKey(this.options.keyFile);
       await this.startThread(key);
       this.gossip.start({ nodeId: fromHex(SignableENR.createFromPrivateKey(key).nodeId) });
+      this.followSubnets();
+      this.manager.sendBans();
       const peerId = peerIdFromPrivateKey(key).toString();
       const { listeners, addresses } = await this.listen();
       this.started = {
         peerId,
         addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
-        record: new NodeRecord(key, listeners, this.options, this.manager.metadata, this.digests, slotClock),
+        record: new NodeRecord(key, listeners, this.options, this.metadata.value, this.digests, slotClock),
       };
     } catch (error) {
       await this.close();
@@ -152,19 +169,36 @@ export class P2p {
   identity(): Identity {
     if (this.started === undefined) throw new Error("the network has not started");
     const { peerId, addresses, record } = this.started;
-    return { peerId, enr: record.text, addresses, metadata: this.manager.metadata };
+    return { peerId, enr: record.text, addresses, metadata: this.metadata.value };
   }
 
+  /** Those that are connected. */
   peers(): PeerInfo[] {
     return this.peerSet.list();
   }
 
-  /** It always ends. A timeout or a malformed answer counts against the peer; judging the values is up to the caller. */
+  /** Also those that we are dialling, and the latest former peers. */
+  knownPeers(): PeerInfo[] {
+    return this.peerSet.listAll();
+  }
+
+  /** Absent while no peer has given its status. */
+  bestChain(): BestChain | undefined {
+    return this.peerSet.bestChain();
+  }
+
+  /** 0 for a stranger, at most 1.5, and -10 or less for a ban. */
+  scoreOf(peer: PeerId): number {
+    return totalOf(this.peerSet.scoreOf(peer, this.parts.slotClock.clock.now()));
+  }
+
+  /** It always ends. A stalled or malformed answer counts against the peer; judging the values is up to the caller. */
   async request<Name extends ProtocolName>(peer: PeerId, name: Name, request: RequestOf<Name>): Promise<Answer<Name>> {
     const answer = await this.requester.request(peer, name, request);
     const outcome = "failure" in answer ? answer.failure : "answered";
     this.requests.inc({ protocol: name, outcome });
-    if (outcome === "timeout") this.reportFault(peer, "response_timeout", "minor");
+    if ("failure" in answer && outcome === "timeout" && !answer.wasPaced)
+      this.reportFault(peer, "response_timeout", "minor");
     if (outcome === "invalid_response") this.reportFault(peer, "response_malformed", "major");
     return answer;
   }
@@ -183,9 +217,32 @@ export class P2p {
     this.manager.fault(peer, rule, severity);
   }
 
+  /** The peer gave us valid blocks that we lacked. */
+  reportUsefulBlocks(peer: PeerId, count: number): void {
+    this.manager.handle({ kind: "usefulBlocks", peer, count });
+  }
+
   close(): Promise<void> {
     this.closing ??= this.stop();
     return this.closing;
+  }
+
+  private creditingBlocks(validators: GossipValidators): GossipValidators {
+    const validate = validators.beacon_block;
+    if (validate === undefined) return validators;
+    return {
+      ...validators,
+      beacon_block: async (block, peer) => {
+        const verdict = await validate(block, peer);
+        if (verdict.kind === "accept") this.reportUsefulBlocks(peer, 1);
+        return verdict;
+      },
+    };
+  }
+
+  private followSubnets(): void {
+    this.metadata.advertise(this.gossip.advertisedSubnets);
+    this.manager.handle({ kind: "needSubnets", subnets: this.gossip.neededSubnets });
   }
 
   private mainCalls(): MainCalls {
@@ -203,12 +260,13 @@ export class P2p {
   }
 
   private startThread(key: PrivateKey): Promise<void> {
-    const { agent, disableQuic, targetPeers = DEFAULT_TARGET_PEERS, staticPeers = [], deadlines } = this.options;
+    const { agent, disableQuic, staticPeers = [], trustedPeers = [], allowList, denyList, deadlines } = this.options;
     return this.bridge.call("start", {
       secretKey: key.raw,
       agent,
       quic: !disableQuic,
-      maxConnections: targetPeers + staticPeers.length + SPARE_CONNECTIONS,
+      maxConnections: this.peerSet.limits.forSubnets + staticPeers.length + trustedPeers.length + SPARE_CONNECTIONS,
+      lists: { allowList, denyList },
       protocols: wireProtocols(this.digests.spec, this.protocols),
       deadlines: deadlines ?? DEFAULT_DEADLINES,
       gossip: this.gossip.settings,
@@ -246,21 +304,4 @@ export class P2p {
     await this.responses.closeAll();
     await this.thread.terminate();
   }
-}
-
-function registerMetrics(registry: Registry, peers: PeerSet): Counter<"protocol" | "outcome"> {
-  new Gauge({
-    name: "libp2p_peers",
-    help: "Connected peers",
-    registers: [registry],
-    collect() {
-      this.set(peers.list().length);
-    },
-  });
-  return new Counter({
-    name: "cresset_peer_requests_total",
-    help: "Our requests to peers for data, by protocol and outcome",
-    labelNames: ["protocol", "outcome"],
-    registers: [registry],
-  });
 }

@@ -2,6 +2,7 @@
 // types, forks and decisions stay on the main thread.
 import type { Bridge } from "./bridge.ts";
 import type { GossipMainCalls, GossipNetworkCalls, GossipSettings } from "./gossip/calls.ts";
+import type { AddressLists } from "./peers/addresses.ts";
 import type { ChunkFormat, SizeBounds, WireChunk } from "./wire/chunks.ts";
 
 /** A libp2p peer id in its usual text form. */
@@ -39,6 +40,7 @@ export interface ThreadSettings {
   readonly agent: string;
   readonly quic: boolean;
   readonly maxConnections: number;
+  readonly lists: AddressLists;
   readonly protocols: readonly WireProtocol[];
   readonly deadlines: Deadlines;
   readonly gossip: GossipSettings;
@@ -66,6 +68,8 @@ export type FailureReason =
 export interface RequestFailure {
   readonly failure: FailureReason;
   readonly detail: string;
+  /** The time ran out between two chunks, where a peer may delay us to limit our rate. */
+  readonly wasPaced?: boolean;
 }
 
 export type ResponseStep =
@@ -79,12 +83,22 @@ export interface Connected {
   readonly direction: "inbound" | "outbound";
 }
 
+/** Whose connections are refused. */
+export interface Refusals {
+  readonly peers: readonly PeerId[];
+  /** See `addressGroup`. */
+  readonly groups: readonly string[];
+  /** Admitted even from those addresses. */
+  readonly exempt: readonly PeerId[];
+}
+
 /** What the network thread does for the main thread. */
 export interface NetworkCalls extends GossipNetworkCalls {
   start(settings: ThreadSettings): Promise<void>;
   /** Gives the port that was bound, and the addresses that reach it. */
   listen(listener: Listener): Promise<{ port: number; addresses: string[] }>;
   dial(address: string): Promise<PeerId>;
+  refuse(refusals: Refusals): void;
   /** Closes a peer's connections, after a last request that is given little time. */
   hangUp(parting: { peer: PeerId; lastRequest?: Omit<WireRequest, "peer"> }): Promise<void>;
   request(request: WireRequest & { maxChunks: number }): Promise<{ chunks: WireChunk[] } | RequestFailure>;

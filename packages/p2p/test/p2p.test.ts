@@ -74,7 +74,11 @@ describe.each(["tcp", "quic"] as const)("two nodes over %s", (transport) => {
 
     const ask = (name, request) => client.p2p.request(server.id, name, request);
     expect(await ask("blocksByRange", range(78, 4))).toEqual({ values: [78, 79, 80, 81].map((slot) => blockAt(slot)) });
-    expect((await ask("blocksByRange", range(0, 5000))).values).toHaveLength(128);
+    expect((await ask("blocksByRange", range(0, 1024))).values).toHaveLength(128);
+    expect(await ask("blocksByRange", range(0, 1025))).toEqual({
+      failure: "refused",
+      detail: "code 1: ask for 1 to 1024 slots",
+    });
     expect((await ask("blocksByRange", range(0, 9, 2))).values).toHaveLength(1);
     expect(await ask("blocksByRoot", [GENESIS_ROOT])).toEqual({ failure: "unavailable", detail: "code 3: pruned" });
     expect(await ask("envelopesByRange", range(0, 1))).toEqual({
@@ -229,7 +233,10 @@ describe("a request", () => {
       if (body) await sending(encodeRequest(body))(stream);
       return readChunk(new ByteReader(stream), { min: 0, max: 2 ** 20, hasContext: true });
     };
-    expect(await firstChunk(new Uint8Array(24).fill(1))).toEqual({ context: digestAt(0), bytes: chunkAt(1).bytes });
+    expect(await firstChunk(new Uint8Array(24).fill(1, 8, 9))).toEqual({
+      context: digestAt(0),
+      bytes: chunkAt(1).bytes,
+    });
     expect(await firstChunk(new Uint8Array(25))).toMatchObject({ code: 1 });
     await expect(firstChunk()).rejects.toThrow(/reset/);
   });

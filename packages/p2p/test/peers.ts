@@ -77,6 +77,7 @@ export async function startNode({ slot = 88, clock = systemClock, ...overrides }
       responders: {
         blocksByRange: nothing,
         blocksByRoot: nothing,
+        blocksByHead: nothing,
         envelopesByRange: nothing,
         envelopesByRoot: nothing,
         ...overrides.responders,

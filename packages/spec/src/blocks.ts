@@ -1,7 +1,7 @@
 // What can be read from a block of any fork without a state.
 import { readUint64, sha256 } from "@cresset/crypto";
 import { VERSIONED_HASH_VERSION_KZG } from "./constants.ts";
-import type { ForkName } from "./forks.ts";
+import { type ForkName, isForkFrom } from "./forks.ts";
 import type { Spec } from "./spec.ts";
 import type { Value } from "./ssz/types.ts";
 
@@ -23,6 +23,22 @@ export function encodeSignedBlock(spec: Spec, block: SignedBlock): Uint8Array {
 export function slotOfEncodedBlock(bytes: Uint8Array): bigint {
   if (bytes.length < BLOCK_MESSAGE_OFFSET + 8) throw new RangeError(`${bytes.length} bytes are too few for a block`);
   return readUint64(bytes, BLOCK_MESSAGE_OFFSET);
+}
+
+/** The slot and the proposer come before it, in every fork. */
+export function parentRootOfEncodedBlock(bytes: Uint8Array): Uint8Array {
+  return bytes.subarray(BLOCK_MESSAGE_OFFSET + 16, BLOCK_MESSAGE_OFFSET + 48);
+}
+
+/** How many epochs of blocks a node must serve, by the rule in force at `epoch`. */
+export function minEpochsForBlockRequests(spec: Spec, epoch: number): number {
+  const { config } = spec;
+  const exits = 3n * config.CHURN_LIMIT_QUOTIENT_GLOAS;
+  const consolidations = config.CONSOLIDATION_CHURN_LIMIT_QUOTIENT;
+  const quotient = isForkFrom(spec.forkAtSlot(spec.startSlot(epoch)), "gloas")
+    ? (exits * consolidations) / (2n * consolidations + exits)
+    : config.CHURN_LIMIT_QUOTIENT;
+  return config.MIN_VALIDATOR_WITHDRAWABILITY_DELAY + Number(quotient / 2n);
 }
 
 export function headerOf(

@@ -1,75 +1,60 @@
-import { bytesEqual } from "@cresset/crypto";
-import {
-  BitArray,
-  type Cancel,
-  describeError,
-  isForkFrom,
-  type SlotClock,
-  SYNC_COMMITTEE_SUBNET_COUNT,
-} from "@cresset/spec";
-import type { Logger } from "pino";
-import type { ForkDigests } from "../fork-digests.ts";
-import type { Metadata, PeerProtocol, Protocols, ResponseFormat, ResponseOf, StatusV2 } from "../reqresp/protocols.ts";
-import type { Requester } from "../reqresp/requester.ts";
-import type { Responders, ResponseChunk } from "../reqresp/response-streams.ts";
+import { type Cancel, describeError } from "@cresset/spec";
+import type { Registry } from "prom-client";
 import type { PeerId, ToNetwork } from "../thread-calls.ts";
+import { Handshake, type HandshakeListener, type HandshakeParts } from "./handshake.ts";
+import type { PeerFile } from "./peer-file.ts";
+import { PeerMetrics } from "./peer-metrics.ts";
+import type { PeerSet } from "./peer-set.ts";
 import {
+  type Dial,
   GOODBYE,
   type GoodbyeReason,
   type PeerAction,
   type PeerEvent,
-  type PeerSet,
-  type PeerStatus,
   type Severity,
-} from "./peer-set.ts";
+} from "./peer-types.ts";
 
-/** What the handshake needs from whoever has the chain, and what they hear of it. */
-export interface PeerHandlers {
-  status(): Omit<StatusV2, "forkDigest">;
-  /** Whether a peer has finalized something that our chain can never contain. */
-  conflictsWithFinality(status: PeerStatus): Promise<boolean>;
-  /** A peer on our network has told us its status, for the first time or again. */
-  onPeerStatus(peer: PeerId, status: PeerStatus): void;
-  onPeerGone(peer: PeerId): void;
-}
-
-export interface PeerManagerParts {
+export interface PeerManagerParts extends HandshakeParts {
   readonly peers: PeerSet;
+  readonly file: PeerFile;
   readonly network: ToNetwork;
-  readonly requester: Requester;
-  readonly protocols: Protocols;
-  readonly digests: ForkDigests;
-  readonly slotClock: SlotClock;
-  readonly handlers: PeerHandlers;
-  readonly logger: Logger;
+  readonly registry: Registry;
+  readonly gossipScoreOf: (peer: PeerId) => number;
+  /** Called every second, with what the peer set lacks. */
+  readonly onWants: (wants: ReturnType<PeerSet["wants"]>) => void;
 }
 
 const TICK_MS = 250;
+const REVIEW_MS = 1000;
+/** A new ban, or new metadata, is saved at the next review. */
+const SAVE_MS = 60_000;
 
-/** Carries out what `PeerSet` decides, and speaks the protocols of the handshake. */
-export class PeerManager {
-  readonly metadata: Metadata;
+/** Carries out what `PeerSet` decides. */
+export class PeerManager implements HandshakeListener {
+  readonly handshake: Handshake;
+  private readonly metrics: PeerMetrics;
   private cancelTick: Cancel | undefined;
+  private reviewAt = 0;
+  private saveAt = 0;
+  private savedSequence: bigint | undefined;
+  private sentBans = "";
   private isClosed = false;
 
   constructor(private readonly parts: PeerManagerParts) {
-    const { config } = parts.digests.spec;
-    this.metadata = {
-      seqNumber: 0n,
-      attnets: BitArray.fromBitLen(config.ATTESTATION_SUBNET_COUNT),
-      syncnets: BitArray.fromBitLen(SYNC_COMMITTEE_SUBNET_COUNT),
-      custodyGroupCount: BigInt(config.CUSTODY_REQUIREMENT),
-    };
+    this.handshake = new Handshake(parts, this);
+    this.metrics = new PeerMetrics(parts.registry, parts.peers, parts.slotClock.clock);
   }
 
   start(): void {
     const { clock } = this.parts.slotClock;
     this.cancelTick = clock.at(clock.now() + TICK_MS, () => this.start());
     this.handle({ kind: "tick" });
+    if (clock.now() >= this.reviewAt) this.review(clock.now());
   }
 
   handle(event: PeerEvent): void {
     if (this.isClosed) return;
+    if (event.kind === "goodbye") this.metrics.goodbyes.inc({ direction: "received", reason: event.reason });
     for (const action of this.parts.peers.handle(event, this.parts.slotClock.clock.now())) {
       this.perform(action).catch((error) =>
         this.parts.logger.warn({ err: error }, `Peer upkeep failed: ${action.kind}`),
@@ -79,59 +64,73 @@ export class PeerManager {
 
   fault(peer: PeerId, rule: string, severity: Severity): void {
     this.parts.logger.debug({ peer, rule, severity }, "A peer is at fault");
+    this.metrics.faults.inc({ rule });
     this.handle({ kind: "fault", peer, severity });
   }
 
-  get responders(): Responders<PeerProtocol> {
-    const { protocols, network, logger } = this.parts;
-    const one = <Name extends PeerProtocol>(name: Name, value: ResponseOf<Name>): ResponseChunk[] => {
-      const response: ResponseFormat<ResponseOf<Name>> = protocols[name].response;
-      return "serialize" in response ? [{ bytes: response.serialize(value) }] : [];
-    };
-    const answerStatus = (status: PeerStatus, peer: PeerId): StatusV2 => {
-      this.receiveStatus(peer, status).catch((error) => logger.warn({ err: error }, "Could not check a peer's status"));
-      return this.localStatus();
-    };
-    return {
-      statusV1: (status, peer) => one("statusV1", answerStatus(status, peer)),
-      statusV2: (status, peer) => one("statusV2", answerStatus(status, peer)),
-      ping: () => one("ping", this.metadata.seqNumber),
-      metadataV1: () => one("metadataV1", this.metadata),
-      metadataV2: () => one("metadataV2", this.metadata),
-      metadataV3: () => one("metadataV3", this.metadata),
-      *goodbye(reason, peer) {
-        logger.debug({ peer, reason: reason.toString() }, "A peer said goodbye");
-        try {
-          yield* one("goodbye", reason);
-        } finally {
-          network.notify("hangUp", { peer });
-        }
-      },
-    };
+  leaveIrrelevant(peer: PeerId, problem: string): void {
+    const { peers, logger } = this.parts;
+    const address = peers.list().find((each) => each.peer === peer)?.address;
+    if (address === undefined) return;
+    // The operator should hear why a peer of their own choice is of no use.
+    logger[peers.isChosen(peer) ? "warn" : "debug"]({ peer, address }, `Leaving a peer: ${problem}`);
+    this.handle({ kind: "irrelevant", peer });
+  }
+
+  /** Lets the network thread refuse the banned before they can send anything. */
+  sendBans(): void {
+    const bans = this.parts.peers.refusals(this.parts.slotClock.clock.now());
+    const text = JSON.stringify(bans);
+    if (text !== this.sentBans) this.parts.network.notify("refuse", bans);
+    this.sentBans = text;
   }
 
   async close(): Promise<void> {
     this.isClosed = true;
     this.cancelTick?.();
-    await Promise.all(this.parts.peers.list().map(({ peer }) => this.drop(peer, "shutdown")));
+    const partings = this.parts.peers.list().map(({ peer }) => this.drop(peer, "shutdown"));
+    await Promise.all([...partings, this.cancelTick && this.save()]);
+  }
+
+  private review(now: number): void {
+    const { peers, metadata, gossipScoreOf, onWants } = this.parts;
+    this.reviewAt = now + REVIEW_MS;
+    for (const { peer } of peers.list()) this.handle({ kind: "gossipScore", peer, score: gossipScoreOf(peer) });
+    this.sendBans();
+    onWants(peers.wants());
+    if (now >= this.saveAt || metadata.value.seqNumber !== this.savedSequence) void this.save();
+  }
+
+  private save(): Promise<void> {
+    const { file, peers, metadata, slotClock } = this.parts;
+    const now = slotClock.clock.now();
+    this.saveAt = now + SAVE_MS;
+    this.savedSequence = metadata.value.seqNumber;
+    return file.save({ metadataSequence: Number(this.savedSequence), ...peers.memory(now) });
   }
 
   private async perform(action: PeerAction): Promise<void> {
-    const { requester, handlers, logger } = this.parts;
+    const { handlers, logger, slotClock } = this.parts;
     switch (action.kind) {
       case "dial":
-        return this.dial(action.address, action.failures);
+        return this.dial(action);
       case "askStatus":
-        return this.askStatus(action.peer);
-      case "ping": {
-        const answer = await requester.request(action.peer, "ping", this.metadata.seqNumber);
-        // Two missed pings in a row end a connection that has died silently.
-        if ("failure" in answer && answer.failure === "timeout") this.fault(action.peer, "ping_unanswered", "major");
-        return;
-      }
+      case "askMetadata":
+      case "ping":
+        return this.handshake[action.kind](action.peer);
       case "drop":
         logger.debug({ peer: action.peer, reason: action.reason }, "Dropping a peer");
         return this.drop(action.peer, action.reason);
+      case "banned": {
+        const minutes = Math.round((action.until - slotClock.clock.now()) / 60_000);
+        logger[this.parts.peers.isChosen(action.peer) ? "warn" : "debug"](
+          { peer: action.peer, minutes },
+          "Banned a peer",
+        );
+        this.metrics.bans.inc();
+        this.saveAt = 0;
+        return;
+      }
       case "usable":
         return handlers.onPeerStatus(action.peer, action.status);
       case "gone":
@@ -139,61 +138,31 @@ export class PeerManager {
     }
   }
 
-  private async dial(address: string, failures: number): Promise<void> {
-    const peer = await this.parts.network.call("dial", address).catch((error) => {
-      const level = failures <= 1 && !this.isClosed ? "warn" : "debug";
-      this.parts.logger[level](
-        { address, cause: describeError(error) },
-        "Cannot reach a static peer; will keep trying",
-      );
-      return undefined;
-    });
-    this.handle({ kind: "dialled", address, peer });
+  private async dial({ target, addresses, failures, isStatic }: Dial): Promise<void> {
+    const { network, logger } = this.parts;
+    let peer: PeerId | undefined;
+    for (const address of addresses) {
+      if (peer !== undefined || this.isClosed) break;
+      peer = await network.call("dial", address).catch((error) => {
+        const fields = { address, cause: describeError(error) };
+        if (!isStatic) logger.debug(fields, "Cannot reach a peer");
+        else
+          logger[failures <= 1 && !this.isClosed ? "warn" : "debug"](
+            fields,
+            "Cannot reach a static peer; will keep trying",
+          );
+        return undefined;
+      });
+    }
+    this.metrics.dials.inc({ outcome: peer === undefined ? "failed" : "connected" });
+    this.handle({ kind: "dialled", target, peer });
   }
 
-  private async drop(peer: PeerId, reason: GoodbyeReason): Promise<void> {
+  private async drop(peer: PeerId, reason: GoodbyeReason | undefined): Promise<void> {
     const { network, protocols } = this.parts;
-    const goodbye = { protocol: protocols.goodbye.id, body: protocols.goodbye.request?.serialize(GOODBYE[reason]) };
-    await network.call("hangUp", { peer, lastRequest: goodbye }).catch(() => {});
-  }
-
-  private localStatus(): StatusV2 {
-    const { digests, slotClock, handlers } = this.parts;
-    return { ...handlers.status(), forkDigest: digests.atSlot(slotClock.currentSlot).digest };
-  }
-
-  private async askStatus(peer: PeerId): Promise<void> {
-    const { requester, digests, slotClock } = this.parts;
-    const isFromFulu = isForkFrom(digests.atSlot(slotClock.currentSlot).fork, "fulu");
-    for (const name of isFromFulu ? (["statusV2", "statusV1"] as const) : (["statusV1", "statusV2"] as const)) {
-      const answer = await requester.request(peer, name, this.localStatus());
-      if ("values" in answer) return this.receiveStatus(peer, answer.values[0]);
-      if (answer.failure === "disconnected") return;
-      if (answer.failure !== "unsupported") break;
-    }
-    this.fault(peer, "status_unanswered", "minor");
-  }
-
-  private async receiveStatus(peer: PeerId, status: PeerStatus): Promise<void> {
-    const problem = await this.problemWith(status);
-    if (problem === undefined) return this.handle({ kind: "status", peer, status });
-    const info = this.parts.peers.list().find((each) => each.peer === peer);
-    // The operator chose the peers that we dial, and should hear why one is of no use.
-    const level = info?.direction === "outbound" ? "warn" : "debug";
-    this.parts.logger[level]({ peer, address: info?.address }, `Leaving a peer: ${problem}`);
-    this.handle({ kind: "irrelevant", peer });
-  }
-
-  private async problemWith(status: PeerStatus): Promise<string | undefined> {
-    const { digests, slotClock, handlers } = this.parts;
-    // A slot of leeway, since two clocks never cross a fork at the same instant.
-    const latestSlot = slotClock.currentSlot + 1;
-    if (![latestSlot - 2, latestSlot].some((slot) => bytesEqual(digests.atSlot(slot).digest, status.forkDigest))) {
-      return "it is on another network or fork";
-    }
-    if (status.headSlot > latestSlot || status.finalizedEpoch > digests.spec.epochAt(latestSlot)) {
-      return "its chain lies in the future, so its clock or ours is wrong";
-    }
-    return (await handlers.conflictsWithFinality(status)) ? "it has finalized another chain" : undefined;
+    const { id, request } = protocols.goodbye;
+    if (reason !== undefined) this.metrics.goodbyes.inc({ direction: "sent", reason });
+    const lastRequest = reason && { protocol: id, body: request?.serialize(GOODBYE[reason]) };
+    await network.call("hangUp", { peer, lastRequest }).catch(() => {});
   }
 }

@@ -1,201 +1,300 @@
 // Whom we are connected to, whom we dial and whom we drop. It has no sockets and no clock: events in, actions out.
-import type { StatusV1 } from "../reqresp/protocols.ts";
-import type { Connected, PeerId } from "../thread-calls.ts";
+import { narrow } from "@cresset/spec";
+import type { Connected, PeerId, Refusals } from "../thread-calls.ts";
+import { addressGroup } from "./addresses.ts";
+import { type Ban, Bans } from "./bans.ts";
+import { type BestChain, bestChainAmong } from "./best-chain.ts";
+import { setNewest } from "./bounded-map.ts";
+import { Candidates, type RememberedPeer } from "./candidates.ts";
+import { Coverage, subnetsOf, WANTED_PEERS_PER_SUBNET } from "./coverage.ts";
+import { chooseDials } from "./dial-plan.ts";
+import { MAX_PEERS_PER_ADDRESS, type PeerLimits, peerLimits } from "./peer-limits.ts";
+import {
+  type GoodbyeReason,
+  NO_SUBNETS,
+  type PeerAction,
+  type PeerEvent,
+  type PeerInfo,
+  type SessionEvent,
+  type SubnetList,
+} from "./peer-types.ts";
+import { choosePeersToPrune } from "./pruning.ts";
+import { BAN_SCORE, type ScoreParts, Scores, totalOf } from "./scores.ts";
+import { Session } from "./session.ts";
+import { type StaticAddress, StaticPeers } from "./static-peers.ts";
 
-/** Version 1 of the protocol has no earliest slot. */
-export type PeerStatus = StatusV1 & { readonly earliestAvailableSlot?: bigint };
+export const MAX_FORMER_PEERS = 512;
+const PLAN_INTERVAL_MS = 1000;
+const PRUNE_INTERVAL_MS = 30_000;
+const SAFE_FROM_PRUNING_MS = 20_000;
 
-export interface PeerInfo extends Connected {
-  readonly agent?: string;
-  /** Absent until the handshake is done. */
-  readonly status?: PeerStatus;
-}
-
-/** An honest peer commits a `minor` fault now and then, a `major` one hardly ever, and a `fatal` one never. */
-export type Severity = "minor" | "major" | "fatal";
-
-export const GOODBYE = { shutdown: 1n, irrelevantNetwork: 2n, fault: 3n, tooManyPeers: 129n } as const;
-export type GoodbyeReason = keyof typeof GOODBYE;
-
-export type PeerEvent =
-  | { readonly kind: "tick" }
-  | { readonly kind: "connected"; readonly connection: Connected }
-  | { readonly kind: "identified"; readonly peer: PeerId; readonly agent: string }
-  | { readonly kind: "disconnected"; readonly peer: PeerId }
-  | { readonly kind: "status"; readonly peer: PeerId; readonly status: PeerStatus }
-  | { readonly kind: "irrelevant"; readonly peer: PeerId }
-  | { readonly kind: "wantStatus"; readonly peer: PeerId }
-  | { readonly kind: "fault"; readonly peer: PeerId; readonly severity: Severity }
-  /** `peer` is absent if the dial failed. */
-  | { readonly kind: "dialled"; readonly address: string; readonly peer?: PeerId };
-
-export type PeerAction =
-  | { readonly kind: "dial"; readonly address: string; readonly failures: number }
-  | { readonly kind: "askStatus" | "ping"; readonly peer: PeerId }
-  | { readonly kind: "drop"; readonly peer: PeerId; readonly reason: GoodbyeReason }
-  | { readonly kind: "usable"; readonly peer: PeerId; readonly status: PeerStatus }
-  | { readonly kind: "gone"; readonly peer: PeerId };
-
-const HANDSHAKE_MS = 30_000;
-const PING_INTERVAL_MS = 30_000;
-const STATUS_INTERVAL_MS = 300_000;
-/** Other clients penalize more than about five status requests in 15 seconds. */
-const MIN_STATUS_INTERVAL_MS = 4000;
-const FIRST_REDIAL_MS = 1000;
-const LONGEST_REDIAL_MS = 30_000;
-/** A connection that ends sooner counts as a failed dial, so that a peer which turns us away is not hammered. */
-const STABLE_CONNECTION_MS = 60_000;
-const PENALTIES: Record<Severity, number> = { minor: 1, major: 6, fatal: 10 };
-const PENALTY_LIMIT = 10;
-const PENALTY_HALF_LIFE_MS = 120_000;
-const MAX_REMEMBERED_PENALTIES = 1024;
-const SHUNNED_MS = 60_000;
-
-interface Peer {
-  info: PeerInfo;
-  readonly connectedAt: number;
-  statusAskedAt: number;
-  statusDueAt: number;
-  pingDueAt: number;
-}
-
-interface StaticPeer {
-  readonly address: string;
-  /** From the address, or from the last dial that worked. */
-  peer: PeerId | undefined;
-  failures: number;
-  /** Infinity while a dial is under way. */
-  dialAt: number;
+/** What outlasts a restart. */
+export interface PeerMemory {
+  readonly bans: readonly Ban[];
+  readonly peers: readonly RememberedPeer[];
 }
 
 export interface PeerSetOptions {
-  /** Static peers are admitted beyond this. */
-  readonly maxPeers: number;
-  readonly staticPeers: readonly { readonly address: string; readonly peer?: PeerId }[];
+  readonly targetPeers: number;
+  /** Without it, only static addresses are dialled. */
+  readonly discovers: boolean;
+  readonly staticPeers: readonly StaticAddress[];
+  readonly trustedPeers: readonly PeerId[];
+  readonly memory: PeerMemory;
   /** From 0 up to 1. */
   readonly random: () => number;
 }
 
 export class PeerSet {
-  private readonly peers = new Map<PeerId, Peer>();
-  private readonly statics: StaticPeer[];
-  /** These outlast a connection, so that reconnecting wipes nothing. */
-  private readonly penalties = new Map<PeerId, { points: number; at: number; shunnedUntil: number }>();
+  readonly limits: PeerLimits;
+  readonly bans: Bans;
+  readonly candidates: Candidates;
+  private readonly sessions = new Map<PeerId, Session>();
+  private readonly former = new Map<PeerId, PeerInfo>();
+  private readonly statics: StaticPeers;
+  private readonly scores = new Scores();
+  private needed = NO_SUBNETS;
+  private bestHeadSlot = 0;
+  private planAt = 0;
+  private pruneAt = 0;
 
-  constructor(private readonly options: PeerSetOptions) {
-    this.statics = options.staticPeers.map(({ address, peer }) => ({ address, peer, failures: 0, dialAt: 0 }));
+  constructor(
+    private readonly options: PeerSetOptions,
+    now: number,
+  ) {
+    const { targetPeers, discovers, staticPeers, memory, random } = options;
+    this.limits = peerLimits(targetPeers, discovers);
+    this.bans = new Bans(
+      memory.bans.filter(({ peer }) => !this.isTrusted(peer)),
+      now,
+    );
+    this.candidates = new Candidates(memory.peers, random);
+    this.statics = new StaticPeers(staticPeers, random);
   }
 
+  /** The connected peers. */
   list(): PeerInfo[] {
-    return [...this.peers.values()].map((peer) => peer.info);
+    return [...this.sessions.values()].map(({ info }) => this.withRecord(info));
+  }
+
+  /** Also those that are being dialled, and former peers. */
+  listAll(): PeerInfo[] {
+    const dialling = [
+      ...this.statics.dialling(),
+      ...this.candidates.dialling().map(({ peer, addresses }) => ({ peer, address: addresses[0] })),
+    ].map((each): PeerInfo => this.withRecord({ ...each, direction: "outbound", state: "connecting" }));
+    const all = [...this.former.values(), ...dialling, ...this.list()];
+    return [...new Map(all.map((info) => [info.peer, info])).values()];
+  }
+
+  bestChain(): BestChain | undefined {
+    return bestChainAmong(this.list());
+  }
+
+  scoreOf(peer: PeerId, now: number): ScoreParts {
+    const session = this.sessions.get(peer);
+    const status = session?.info.status;
+    const lag = status && this.bestHeadSlot - narrow(status.headSlot);
+    return this.scores.partsOf(peer, { lag, gossipScore: session?.gossipScore }, now);
+  }
+
+  /** What discovery should look for. */
+  wants(): { peers: number; subnets: SubnetList } {
+    const subnets = new Coverage(this.list().map(subnetsOf)).below(WANTED_PEERS_PER_SUBNET, this.needed);
+    return { peers: Math.max(0, this.limits.target - this.sessions.size), subnets };
+  }
+
+  /** The operator named this peer. */
+  isChosen(peer: PeerId): boolean {
+    return this.isTrusted(peer) || this.statics.has(peer);
+  }
+
+  refusals(now: number): Refusals {
+    return { ...this.bans.inForce(now), exempt: [...this.options.trustedPeers, ...this.statics.ids] };
+  }
+
+  memory(now: number): PeerMemory {
+    return { bans: this.bans.toStore(now), peers: this.candidates.toStore(now) };
   }
 
   handle(event: PeerEvent, now: number): PeerAction[] {
-    if (event.kind === "tick") return [...this.dialsDue(now), ...this.upkeepDue(now)];
-    if (event.kind === "connected") return this.admit(event.connection, now);
-    if (event.kind === "dialled") return this.finishDial(event.address, event.peer, now);
-    if (event.kind === "fault") return this.penalize(event.peer, event.severity, now);
-    const peer = this.peers.get(event.peer);
-    if (peer === undefined) return [];
+    switch (event.kind) {
+      case "tick":
+        return [...this.upkeep(now), ...this.prune(now), ...this.dial(now)];
+      case "found":
+        this.candidates.add(event.candidate);
+        return [];
+      case "needSubnets":
+        this.needed = event.subnets;
+        return [];
+      case "dialled": {
+        const isConnected = event.peer !== undefined && this.sessions.has(event.peer);
+        this.statics.onDialled(event.target, event.peer, isConnected, now);
+        this.candidates.onDialled(event.target, isConnected, now);
+        return [];
+      }
+      case "connected":
+        return this.admit(event.connection, now);
+      case "disconnected":
+        return this.onDisconnected(event.peer, now);
+      case "fault":
+        this.scores.addFault(event.peer, event.severity, now);
+        return this.judge(event.peer, now);
+      default: {
+        const session = this.sessions.get(event.peer);
+        return session === undefined ? [] : this.handleInSession(session, event, now);
+      }
+    }
+  }
+
+  private handleInSession(session: Session, event: SessionEvent, now: number): PeerAction[] {
+    const { peer } = event;
     switch (event.kind) {
       case "identified":
-        peer.info = { ...peer.info, agent: event.agent };
+        session.info = { ...session.info, agent: event.agent };
         return [];
       case "status":
-        // A peer whose own request arrived has answered our question too.
-        if (peer.info.status === undefined) peer.statusDueAt = now + STATUS_INTERVAL_MS;
-        peer.info = { ...peer.info, status: event.status };
-        return [{ kind: "usable", peer: event.peer, status: event.status }];
+        session.onStatus(event.status, now);
+        this.candidates.setGood(peer, totalOf(this.scoreOf(peer, now)) > -1 ? now : undefined);
+        return [{ kind: "usable", peer, status: event.status }, ...session.requestsDue(now)];
+      case "metadata":
+        session.onMetadata(event.metadata);
+        return [];
+      case "pinged":
+        session.onPing(event.seqNumber);
+        return session.requestsDue(now);
+      case "pingMissed":
+        session.onMissedPing();
+        return session.isDead ? this.drop(peer, "fault", now) : [];
       case "wantStatus":
-        peer.statusDueAt = Math.min(peer.statusDueAt, peer.statusAskedAt + MIN_STATUS_INTERVAL_MS);
-        return this.upkeepOf(peer, now);
+        session.wantStatus();
+        return session.requestsDue(now);
+      case "usefulBlocks":
+        this.scores.addUsefulBlocks(peer, event.count, now);
+        return [];
+      case "gossipScore":
+        session.gossipScore = event.score;
+        return this.judge(peer, now);
+      case "goodbye":
+        if (["irrelevantNetwork", "lowScore", "banned"].includes(event.reason)) this.candidates.shelve(peer, now);
+        return this.drop(peer, undefined, now);
       case "irrelevant":
-        return this.remove(event.peer, now, "irrelevantNetwork");
-      case "disconnected":
-        return this.remove(event.peer, now);
+        // A peer that we dialled did not ask to be judged.
+        if (session.info.direction === "inbound") this.scores.addRefusedStatus(peer, now);
+        this.candidates.shelve(peer, now);
+        return [...this.drop(peer, "irrelevantNetwork", now), ...this.judge(peer, now)];
     }
+  }
+
+  private isTrusted(peer: PeerId): boolean {
+    return this.options.trustedPeers.includes(peer);
+  }
+
+  private withRecord(info: PeerInfo): PeerInfo {
+    return { ...info, enr: this.candidates.enrOf(info.peer) };
   }
 
   private admit(connection: Connected, now: number): PeerAction[] {
-    const id = connection.peer;
-    if (now < (this.penalties.get(id)?.shunnedUntil ?? 0)) return [{ kind: "drop", peer: id, reason: "fault" }];
-    const isStatic = connection.direction === "outbound" || this.statics.some(({ peer }) => peer === id);
-    if (!isStatic && this.peers.size >= this.options.maxPeers) {
-      return [{ kind: "drop", peer: id, reason: "tooManyPeers" }];
+    const { peer } = connection;
+    const reason = this.reasonToRefuse(connection, now);
+    if (reason !== undefined) return [{ kind: "drop", peer, reason }];
+    const session = new Session(connection, now);
+    this.sessions.set(peer, session);
+    this.former.delete(peer);
+    return session.requestsDue(now);
+  }
+
+  private reasonToRefuse({ peer, address, direction }: Connected, now: number): GoodbyeReason | undefined {
+    if (this.bans.has(peer, now)) return "banned";
+    if (direction === "outbound" || this.isChosen(peer)) return undefined;
+    const strangers = [...this.sessions.values()].map(({ info }) => info).filter((info) => !this.isChosen(info.peer));
+    const group = addressGroup(address);
+    if (group !== undefined) {
+      if (this.bans.inForce(now).groups.includes(group)) return "banned";
+      const neighbours = strangers.filter((info) => addressGroup(info.address) === group);
+      if (neighbours.length >= MAX_PEERS_PER_ADDRESS) return "tooManyPeers";
     }
-    const peer = {
-      info: connection,
-      connectedAt: now,
-      statusAskedAt: now,
-      statusDueAt: now,
-      pingDueAt: now + PING_INTERVAL_MS,
-    };
-    this.peers.set(id, peer);
-    return this.upkeepOf(peer, now);
+    const { target, admitted, outbound } = this.limits;
+    const inbound = strangers.filter((info) => info.direction === "inbound").length;
+    const mostInbound = outbound === 0 ? admitted : target - outbound;
+    return this.sessions.size >= admitted || inbound >= mostInbound ? "tooManyPeers" : undefined;
   }
 
-  private remove(id: PeerId, now: number, reason?: GoodbyeReason): PeerAction[] {
-    const peer = this.peers.get(id);
-    if (peer === undefined) return [];
-    this.peers.delete(id);
-    for (const each of this.statics) {
-      if (each.peer !== id || each.dialAt === Number.POSITIVE_INFINITY) continue;
-      if (now - peer.connectedAt >= STABLE_CONNECTION_MS) each.failures = 0;
-      this.backOff(each, now);
-    }
-    const actions: PeerAction[] = peer.info.status === undefined ? [] : [{ kind: "gone", peer: id }];
-    return reason === undefined ? actions : [...actions, { kind: "drop", peer: id, reason }];
+  /** Bans a peer whose score has sunk, even if it has left. */
+  private judge(peer: PeerId, now: number): PeerAction[] {
+    if (this.isTrusted(peer) || this.bans.has(peer, now) || totalOf(this.scoreOf(peer, now)) > BAN_SCORE) return [];
+    const info = this.sessions.get(peer)?.info ?? this.former.get(peer);
+    const until = this.bans.add(peer, info && addressGroup(info.address), now);
+    this.candidates.shelve(peer, now);
+    return [{ kind: "banned", peer, until }, ...this.drop(peer, "banned", now)];
   }
 
-  private penalize(id: PeerId, severity: Severity, now: number): PeerAction[] {
-    const earlier = this.penalties.get(id) ?? { points: 0, at: now, shunnedUntil: 0 };
-    const decay = 0.5 ** (Math.max(0, now - earlier.at) / PENALTY_HALF_LIFE_MS);
-    const points = Math.min(PENALTY_LIMIT, earlier.points * decay + PENALTIES[severity]);
-    const shunnedUntil = points >= PENALTY_LIMIT ? now + SHUNNED_MS : earlier.shunnedUntil;
-    this.penalties.delete(id);
-    this.penalties.set(id, { points, at: now, shunnedUntil });
-    const [oldest] = this.penalties.keys();
-    if (this.penalties.size > MAX_REMEMBERED_PENALTIES) this.penalties.delete(oldest);
-    return points >= PENALTY_LIMIT ? this.remove(id, now, "fault") : [];
+  private drop(peer: PeerId, reason: GoodbyeReason | undefined, now: number): PeerAction[] {
+    return this.sessions.has(peer) ? [...this.endSession(peer, now), { kind: "drop", peer, reason }] : [];
   }
 
-  private dialsDue(now: number): PeerAction[] {
-    const due = this.statics.filter(({ peer, dialAt }) => dialAt <= now && !(peer && this.peers.has(peer)));
-    for (const each of due) each.dialAt = Number.POSITIVE_INFINITY;
-    return due.map(({ address, failures }) => ({ kind: "dial", address, failures }));
-  }
-
-  private finishDial(address: string, peer: PeerId | undefined, now: number): PeerAction[] {
-    for (const each of this.statics.filter((candidate) => candidate.address === address)) {
-      each.peer = peer ?? each.peer;
-      if (peer !== undefined && this.peers.has(peer)) each.dialAt = now;
-      else this.backOff(each, now);
-    }
-    return [];
-  }
-
-  private backOff(peer: StaticPeer, now: number): void {
-    const wait = Math.min(LONGEST_REDIAL_MS, FIRST_REDIAL_MS * 2 ** peer.failures++);
-    peer.dialAt = now + wait * (0.75 + this.options.random() / 4);
-  }
-
-  private upkeepDue(now: number): PeerAction[] {
-    return [...this.peers.values()].flatMap((peer) => this.upkeepOf(peer, now));
-  }
-
-  private upkeepOf(peer: Peer, now: number): PeerAction[] {
-    const { peer: id, status } = peer.info;
-    if (status === undefined && now - peer.connectedAt >= HANDSHAKE_MS) return this.remove(id, now, "fault");
-    const actions: PeerAction[] = [];
-    if (now >= peer.statusDueAt) {
-      peer.statusAskedAt = now;
-      peer.statusDueAt = now + (status === undefined ? MIN_STATUS_INTERVAL_MS : STATUS_INTERVAL_MS);
-      actions.push({ kind: "askStatus", peer: id });
-    }
-    if (now >= peer.pingDueAt) {
-      peer.pingDueAt = now + PING_INTERVAL_MS;
-      actions.push({ kind: "ping", peer: id });
-    }
+  private onDisconnected(peer: PeerId, now: number): PeerAction[] {
+    const actions = this.endSession(peer, now);
+    const info = this.former.get(peer);
+    if (info !== undefined) this.former.set(peer, { ...info, state: "disconnected" });
     return actions;
+  }
+
+  private endSession(peer: PeerId, now: number): PeerAction[] {
+    const session = this.sessions.get(peer);
+    if (session === undefined) return [];
+    this.sessions.delete(peer);
+    setNewest(this.former, peer, { ...this.withRecord(session.info), state: "disconnecting" }, MAX_FORMER_PEERS);
+    this.statics.onDisconnected(peer, now - session.connectedAt, now);
+    this.candidates.onDisconnected(peer, now - session.connectedAt, now);
+    return session.info.status === undefined ? [] : [{ kind: "gone", peer }];
+  }
+
+  private upkeep(now: number): PeerAction[] {
+    return [...this.sessions].flatMap(([peer, session]) =>
+      session.hasMissedHandshake(now) ? this.drop(peer, "unverifiedNetwork", now) : session.requestsDue(now),
+    );
+  }
+
+  private prune(now: number): PeerAction[] {
+    const excess = this.sessions.size - this.limits.target;
+    if (excess <= 0 || now < this.pruneAt) return [];
+    this.pruneAt = now + PRUNE_INTERVAL_MS;
+    const peers = [...this.sessions].map(([peer, { info, connectedAt }]) => ({
+      peer,
+      isOutbound: info.direction === "outbound",
+      isProtected: this.isChosen(peer) || now - connectedAt < SAFE_FROM_PRUNING_MS,
+      score: totalOf(this.scoreOf(peer, now)),
+      subnets: subnetsOf(info),
+    }));
+    // Newcomers must not push out peers that have proved themselves before they can be compared.
+    const newcomers = peers.filter(({ peer, isProtected }) => isProtected && !this.isChosen(peer)).length;
+    return choosePeersToPrune(peers, excess - newcomers, this.needed, this.limits.outbound).flatMap((peer) =>
+      this.drop(peer, "tooManyPeers", now),
+    );
+  }
+
+  private dial(now: number): PeerAction[] {
+    const mayDial = (peer: PeerId): boolean =>
+      !this.sessions.has(peer) && !this.bans.has(peer, now) && this.former.get(peer)?.state !== "disconnecting";
+    const staticDials = this.statics.startDials(mayDial, now);
+    if (now < this.planAt) return staticDials;
+    this.planAt = now + PLAN_INTERVAL_MS;
+    this.bestHeadSlot = this.bestChain()?.head.slot ?? 0;
+    if (!this.options.discovers) return staticDials;
+
+    const due = this.candidates.due(now).filter(({ peer }) => mayDial(peer) && !this.statics.has(peer));
+    const trustedDials = due.filter(({ peer }) => this.isTrusted(peer)).map((each) => this.candidates.startDial(each));
+    const chosen = chooseDials(
+      due.filter(({ peer }) => !this.isTrusted(peer)),
+      {
+        limits: this.limits,
+        connected: this.list(),
+        dialling: this.candidates.dialling(),
+        needed: this.needed,
+        bannedGroups: this.bans.inForce(now).groups,
+      },
+    );
+    return [...staticDials, ...trustedDials, ...chosen.map((candidate) => this.candidates.startDial(candidate))];
   }
 }

@@ -24,6 +24,7 @@ const StatusV1 = container("Status", {
 const StatusV2 = container("Status", { ...StatusV1.fields, earliestAvailableSlot: Uint64 });
 const SlotRange = container("SlotRange", { startSlot: Uint64, count: Uint64 });
 const SteppedSlotRange = container("SteppedSlotRange", { ...SlotRange.fields, step: Uint64 });
+const Ancestry = container("Ancestry", { beaconRoot: Bytes32, count: Uint64 });
 
 export type StatusV1 = ValueOf<typeof StatusV1>;
 export type StatusV2 = ValueOf<typeof StatusV2>;
@@ -46,6 +47,7 @@ interface Messages {
   metadataV3: [undefined, Metadata];
   blocksByRange: [ValueOf<typeof SteppedSlotRange>, SignedBlock];
   blocksByRoot: [Uint8Array[], SignedBlock];
+  blocksByHead: [ValueOf<typeof Ancestry>, SignedBlock];
   envelopesByRange: [ValueOf<typeof SlotRange>, SignedEnvelope];
   envelopesByRoot: [Uint8Array[], SignedEnvelope];
 }
@@ -68,9 +70,13 @@ export type ResponseFormat<Response> = Codec<Response> | ForkedResponse<Response
 
 export interface Protocol<Request, Response> {
   readonly id: string;
+  /** The protocol is spoken only on a network that has scheduled this fork. */
+  readonly needsFork?: ForkName;
   /** Absent if a request has no content. */
   readonly request?: Codec<Request>;
   readonly response: ResponseFormat<Response>;
+  /** Why a well-formed request gets InvalidRequest, if it does. */
+  readonly problemWith?: (request: Request) => string | undefined;
   /** Absent if the answer is exactly one chunk. */
   readonly maxChunks?: (request: Request) => number;
   readonly quota: Quota;
@@ -112,6 +118,8 @@ export function protocolTable(spec: Spec): Protocols {
   };
   // Deneb lowered the limit. Larger requests are still read, and get a partial answer.
   const maxBlocks = config.MAX_REQUEST_BLOCKS_DENEB;
+  const problemWithRange = ({ count }: { count: bigint }): string | undefined =>
+    count === 0n || count > config.MAX_REQUEST_BLOCKS ? `ask for 1 to ${config.MAX_REQUEST_BLOCKS} slots` : undefined;
 
   return {
     statusV1: exchange("status", 1, StatusV1),
@@ -125,6 +133,7 @@ export function protocolTable(spec: Spec): Protocols {
       id: protocolId("beacon_blocks_by_range", 2),
       request: SteppedSlotRange,
       response: blocks,
+      problemWith: problemWithRange,
       maxChunks: ({ count, step }) => Number(minBigint(count, BigInt(step === 1n ? maxBlocks : 1))),
       quota: BULK_QUOTA,
     },
@@ -135,10 +144,19 @@ export function protocolTable(spec: Spec): Protocols {
       maxChunks: (roots) => Math.min(roots.length, maxBlocks),
       quota: BULK_QUOTA,
     },
+    blocksByHead: {
+      id: protocolId("beacon_blocks_by_head", 1),
+      needsFork: "fulu",
+      request: Ancestry,
+      response: blocks,
+      maxChunks: ({ count }) => Number(minBigint(count, BigInt(maxBlocks))),
+      quota: BULK_QUOTA,
+    },
     envelopesByRange: {
       id: protocolId("execution_payload_envelopes_by_range", 1),
       request: SlotRange,
       response: envelopes,
+      problemWith: problemWithRange,
       maxChunks: ({ count }) => Number(minBigint(count, BigInt(config.MAX_REQUEST_PAYLOADS))),
       quota: BULK_QUOTA,
     },
@@ -155,7 +173,8 @@ export function protocolTable(spec: Spec): Protocols {
 /** The protocols of this network, as the network thread needs them. Those of an unscheduled fork are left out. */
 export function wireProtocols(spec: Spec, protocols: Protocols): WireProtocol[] {
   const limit = spec.config.MAX_PAYLOAD_SIZE;
-  return Object.values(protocols).flatMap(({ id, request, response, quota }) => {
+  return Object.values(protocols).flatMap(({ id, needsFork = "phase0", request, response, quota }) => {
+    if (!spec.schedule.some(({ name }) => isForkFrom(name, needsFork))) return [];
     const hasContext = "typeAt" in response;
     const types = hasContext
       ? spec.schedule.filter(({ name }) => isForkFrom(name, response.from)).map(({ name }) => response.typeAt(name))

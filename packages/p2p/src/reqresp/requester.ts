@@ -2,18 +2,12 @@ import { isForkFrom } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, RequestFailure, ToNetwork } from "../thread-calls.ts";
 import type { WireChunk } from "../wire/chunks.ts";
+import { Lane } from "./lane.ts";
 import type { Protocol, ProtocolName, Protocols, RequestOf, ResponseFormat, ResponseOf } from "./protocols.ts";
 
 export type Answer<Name extends ProtocolName> = { readonly values: ResponseOf<Name>[] } | RequestFailure;
 
-const MAX_CONCURRENT_REQUESTS = 2;
 const MAX_WAITING_REQUESTS = 16;
-
-/** Our requests to one peer on one protocol. */
-interface Lane {
-  open: number;
-  readonly waiting: (() => void)[];
-}
 
 /** Asks peers, in typed values. */
 export class Requester {
@@ -47,17 +41,15 @@ export class Requester {
   }
 
   private async inTurn<T>(key: string, work: () => Promise<T>): Promise<T | RequestFailure> {
-    const lane = this.lanes.get(key) ?? { open: 0, waiting: [] };
+    const lane = this.lanes.get(key) ?? new Lane();
     this.lanes.set(key, lane);
-    if (lane.waiting.length >= MAX_WAITING_REQUESTS) return { failure: "busy", detail: "too many requests wait" };
-    if (lane.open < MAX_CONCURRENT_REQUESTS) lane.open++;
-    else await new Promise<void>((resolve) => lane.waiting.push(resolve));
+    if (lane.waiting >= MAX_WAITING_REQUESTS) return { failure: "busy", detail: "too many requests wait" };
+    await lane.enter();
     try {
       return await work();
     } finally {
-      const next = lane.waiting.shift();
-      if (next !== undefined) next();
-      else if (--lane.open === 0) this.lanes.delete(key);
+      lane.leave();
+      if (lane.isIdle) this.lanes.delete(key);
     }
   }
 }

@@ -23,7 +23,7 @@ export type Responders<Names extends ProtocolName = ProtocolName> = { readonly [
 /** Thrown by a responder to end its answer with an error code. The peer sees the message. */
 export class ResponseError extends Error {
   constructor(
-    readonly code: "invalidRequest" | "resourceUnavailable",
+    readonly code: "invalidRequest" | "serverError" | "resourceUnavailable",
     message: string,
   ) {
     super(message);
@@ -72,6 +72,8 @@ export class ResponseStreams {
     const protocol = this.protocols[name];
     try {
       const request = this.decode(name, body);
+      const problem = protocol.problemWith?.(request);
+      if (problem !== undefined) throw new ResponseError("invalidRequest", problem);
       let remaining = protocol.maxChunks?.(request) ?? 1;
       if (remaining === 0) return;
       for await (const { bytes, slot } of this.responders[name](request, peer)) {

@@ -1,14 +1,27 @@
 import { setTimeout as delay } from "node:timers/promises";
 import type { Stream } from "@libp2p/interface";
+import { Lane } from "../reqresp/lane.ts";
 import type { Deadlines, PeerId, ToMain, WireProtocol } from "../thread-calls.ts";
 import { ByteReader, WireError } from "../wire/byte-reader.ts";
 import { encodeChunk, encodeErrorChunk, RESPONSE_CODE, readRequest } from "../wire/chunks.ts";
 import { retire, StreamDeadline, write } from "./streams.ts";
 import { TokenBucket } from "./token-bucket.ts";
 
+/** The specification allows a peer two. Some clients open more, and those wait for their turn. */
+export const MAX_OPEN_REQUESTS = 32;
+/** Above the largest request. mplex has no flow control, so a peer could fill the library's 4 MiB on every stream. */
+const MAX_UNREAD_BYTES = 64 * 1024;
+
+/** One peer's use of one protocol. */
+interface Account {
+  readonly bucket: TokenBucket;
+  readonly lane: Lane;
+  open: number;
+}
+
 /** Serves peers' requests with chunks pulled from the main thread, no faster than each peer's quota. */
 export class Answerer {
-  private readonly buckets = new Map<PeerId, Map<WireProtocol, TokenBucket>>();
+  private readonly accounts = new Map<PeerId, Map<WireProtocol, Account>>();
   private nextStream = 0;
 
   constructor(
@@ -18,29 +31,42 @@ export class Answerer {
 
   /** It always ends, and never rejects. */
   async answer(stream: Stream, peer: PeerId, protocol: WireProtocol): Promise<void> {
-    const bucket = this.bucketOf(peer, protocol);
+    const account = this.accountOf(peer, protocol);
     const deadline = new StreamDeadline(this.deadlines);
     deadline.guard(stream);
     deadline.expireWith(stream);
+    stream.maxReadBufferLength = MAX_UNREAD_BYTES;
+    let hasRequest = false;
     try {
+      if (++account.open > MAX_OPEN_REQUESTS) {
+        this.main.notify("fault", { peer, rule: "too_many_requests" });
+        throw new Error("too many open requests");
+      }
       const body = await deadline.race(requestBody(stream, protocol));
+      hasRequest = true;
       if (body instanceof WireError) {
         this.main.notify("fault", { peer, rule: "request_malformed" });
         await write(stream, encodeErrorChunk({ code: RESPONSE_CODE.invalidRequest, message: body.message }));
       } else {
-        await this.relay(stream, { peer, protocol: protocol.id, body }, bucket, deadline);
+        // A request that the peer gives up keeps its place, so that giving up buys no more.
+        await deadline.excluding(account.lane.enter());
+        await this.relay(stream, { peer, protocol: protocol.id, body }, account.bucket, deadline).finally(() =>
+          account.lane.leave(),
+        );
       }
       await stream.close({ signal: deadline.signal });
       retire(stream);
     } catch (error) {
+      if (!hasRequest && deadline.hasExpired) this.main.notify("fault", { peer, rule: "request_never_sent" });
       stream.abort(error instanceof Error ? error : new Error(String(error)));
     } finally {
+      account.open--;
       deadline.cancel();
     }
   }
 
   forget(peer: PeerId): void {
-    this.buckets.delete(peer);
+    this.accounts.delete(peer);
   }
 
   private async relay(
@@ -53,7 +79,8 @@ export class Answerer {
     // The token comes before the work, so that an empty answer has a price too.
     const pace = async (): Promise<void> => {
       const wait = bucket.take(performance.now());
-      if (wait > 0) await delay(wait, undefined, { signal: deadline.signal });
+      if (wait > 0) await deadline.excluding(delay(wait));
+      deadline.signal.throwIfAborted();
       deadline.nextStep();
     };
     await pace();
@@ -70,11 +97,15 @@ export class Answerer {
     }
   }
 
-  private bucketOf(peer: PeerId, protocol: WireProtocol): TokenBucket {
-    const buckets = this.buckets.get(peer) ?? new Map<WireProtocol, TokenBucket>();
-    const bucket = buckets.get(protocol) ?? new TokenBucket(protocol.quota, performance.now());
-    this.buckets.set(peer, buckets.set(protocol, bucket));
-    return bucket;
+  private accountOf(peer: PeerId, protocol: WireProtocol): Account {
+    const accounts = this.accounts.get(peer) ?? new Map<WireProtocol, Account>();
+    const account = accounts.get(protocol) ?? {
+      bucket: new TokenBucket(protocol.quota, performance.now()),
+      lane: new Lane(),
+      open: 0,
+    };
+    this.accounts.set(peer, accounts.set(protocol, account));
+    return account;
   }
 }
 
@@ -84,7 +115,8 @@ async function requestBody(stream: Stream, protocol: WireProtocol): Promise<Uint
   try {
     return await readRequest(reader, protocol.request);
   } catch (error) {
-    if (error instanceof WireError) return error;
+    // A stream also ends quietly when its connection goes, which is no fault.
+    if (error instanceof WireError && stream.status === "open") return error;
     throw error;
   } finally {
     reader.release();

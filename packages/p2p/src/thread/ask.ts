@@ -18,6 +18,7 @@ export async function ask(
   const { signal } = deadline;
   let stream: Stream | undefined;
   let reader: ByteReader | undefined;
+  let isBetweenChunks = false;
   try {
     stream = await deadline.race(connection.newStream(protocol.id, { signal }));
     deadline.guard(stream);
@@ -26,6 +27,9 @@ export async function ask(
     reader = new ByteReader(stream);
     const chunks: WireChunk[] = [];
     for (let size = 0; chunks.length < maxChunks && size < MAX_RESPONSE_BYTES; deadline.nextStep()) {
+      isBetweenChunks = chunks.length > 0;
+      await deadline.race(reader.atEnd());
+      isBetweenChunks = false;
       const chunk = await deadline.race(readChunk(reader, protocol.response));
       if (chunk === undefined) {
         // A stream also ends quietly when its connection goes.
@@ -43,7 +47,9 @@ export async function ask(
   } catch (thrown) {
     const error = thrown instanceof Error ? thrown : new Error(String(thrown));
     stream?.abort(error);
-    return { failure: signal.aborted ? "timeout" : reasonFor(error, connection), detail: printable(error.message) };
+    const detail = printable(error.message);
+    if (signal.aborted) return { failure: "timeout", detail, wasPaced: isBetweenChunks };
+    return { failure: reasonFor(error, connection), detail };
   } finally {
     deadline.cancel();
     reader?.release();

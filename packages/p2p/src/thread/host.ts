@@ -6,6 +6,7 @@ import { identify } from "@libp2p/identify";
 import type { Connection, Libp2p } from "@libp2p/interface";
 import { mplex } from "@libp2p/mplex";
 import { noise } from "@libp2p/noise";
+import { peerIdFromString } from "@libp2p/peer-id";
 import { tcp } from "@libp2p/tcp";
 import { yamux } from "@libp2p/yamux";
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
@@ -22,10 +23,10 @@ import type {
 import { printable } from "../wire/chunks.ts";
 import { Answerer } from "./answer.ts";
 import { ask } from "./ask.ts";
+import { Gate, location } from "./gate.ts";
 import { GossipRouter } from "./gossip-router.ts";
+import { guardStreams, MAX_INBOUND_STREAMS } from "./stream-guard.ts";
 
-/** A peer may keep two requests of a protocol open. Streams that are still closing count too, hence the room. */
-const MAX_INBOUND_STREAMS = 8;
 /** Two nodes may dial each other at once, over two transports. */
 const MAX_CONNECTIONS_PER_PEER = 4;
 /** mplex drops a peer that opens more streams than this in a second. Its default of 5 is below one handshake. */
@@ -43,7 +44,7 @@ export type Host = Omit<NetworkCalls, "start">;
 
 /** Starts libp2p, with no listener yet. It dials only when the main thread says so. */
 export async function startHost(settings: ThreadSettings, main: ToMain): Promise<Host> {
-  const dialling = new Set<Multiaddr>();
+  const gate = new Gate(settings.lists);
   const parts: { gossip?: GossipRouter; transports?: Transports } = {};
   const node = await createLibp2p({
     privateKey: privateKeyFromRaw(settings.secretKey),
@@ -54,9 +55,7 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
     // Peers are pinged with the consensus protocol's own ping.
     connectionMonitor: { enabled: false },
     connectionManager: { maxConnections: settings.maxConnections, maxIncomingPendingConnections: 32 },
-    connectionGater: {
-      denyDialMultiaddr: (address) => ![...dialling].some((asked) => location(asked) === location(address)),
-    },
+    connectionGater: gate.gater,
     services: {
       identify: identify(),
       gossip: (components: GossipSubComponents & { transportManager: Transports }) => {
@@ -91,15 +90,8 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
 
   return {
     listen: (listener) => listen(transports, listener),
-    async dial(text) {
-      const address = multiaddr(text);
-      dialling.add(address);
-      try {
-        return (await node.dial(address)).remotePeer.toString();
-      } finally {
-        dialling.delete(address);
-      }
-    },
+    dial: (address) => gate.dial(address, (each) => dial(node, connections, each)),
+    refuse: (refusals) => gate.refuse(refusals),
     async hangUp({ peer, lastRequest }) {
       if (lastRequest !== undefined) await request({ ...lastRequest, peer, maxChunks: 1 }, PARTING_DEADLINES);
       await Promise.allSettled((connections.get(peer) ?? []).map((connection) => connection.close()));
@@ -112,8 +104,15 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
   };
 }
 
-function location(address: Multiaddr): string {
-  return address.toString().replace(/\/p2p\/[^/]+$/, "");
+async function dial(node: Libp2p, connections: ReadonlyMap<PeerId, unknown>, address: string): Promise<PeerId> {
+  try {
+    return (await node.dial(multiaddr(address))).remotePeer.toString();
+  } catch (error) {
+    // libp2p keeps a note of every peer that it could not reach.
+    const peer = address.split("/p2p/").at(1);
+    if (peer !== undefined && !connections.has(peer)) await node.peerStore.delete(peerIdFromString(peer));
+    throw error;
+  }
 }
 
 /** Keeps each peer's open connections, oldest first, and tells the main thread when a peer comes and goes. */
@@ -129,6 +128,7 @@ function trackConnections(
     const peer = connection.remotePeer.toString();
     const open = [...(connections.get(peer) ?? []), connection];
     connections.set(peer, open);
+    guardStreams(connection, (rule) => main.notify("fault", { peer, rule }));
     if (open.length > MAX_CONNECTIONS_PER_PEER) open[0].abort(new Error("too many connections to one peer"));
     if (open.length > 1) return gossip.moveTo(connection);
     main.notify("connected", { peer, address: location(connection.remoteAddr), direction: connection.direction });

@@ -7,15 +7,14 @@ const LINGER_MS = 2000;
 /** Resets a stream whose next step, or whole exchange, takes too long. These are socket timeouts, not chain time. */
 export class StreamDeadline {
   private readonly controller = new AbortController();
-  private readonly step: NodeJS.Timeout;
-  private readonly total: NodeJS.Timeout;
+  private timer: NodeJS.Timeout | undefined;
+  private endsAt: number;
   readonly signal: AbortSignal = this.controller.signal;
+  hasExpired = false;
 
-  constructor({ chunkMs, totalMs }: Deadlines) {
-    const expireAfter = (limit: number): NodeJS.Timeout =>
-      setTimeout(() => this.controller.abort(new Error(`not done within ${limit} ms`)), limit);
-    this.step = expireAfter(chunkMs);
-    this.total = expireAfter(totalMs);
+  constructor(private readonly limits: Deadlines) {
+    this.endsAt = performance.now() + limits.totalMs;
+    this.nextStep();
   }
 
   guard(stream: Stream): void {
@@ -38,13 +37,28 @@ export class StreamDeadline {
     });
   }
 
+  /** Stops the clock for a wait of our own making. */
+  async excluding(wait: Promise<void>): Promise<void> {
+    const start = performance.now();
+    this.cancel();
+    await wait;
+    this.endsAt += performance.now() - start;
+    this.nextStep();
+  }
+
   nextStep(): void {
-    this.step.refresh();
+    const { chunkMs, totalMs } = this.limits;
+    const left = this.endsAt - performance.now();
+    const expire = (): void => {
+      this.hasExpired = !this.signal.aborted;
+      this.controller.abort(new Error(`not done within ${left < chunkMs ? totalMs : chunkMs} ms`));
+    };
+    this.cancel();
+    this.timer = setTimeout(expire, Math.max(0, Math.min(chunkMs, left)));
   }
 
   cancel(): void {
-    clearTimeout(this.step);
-    clearTimeout(this.total);
+    clearTimeout(this.timer);
   }
 }
 

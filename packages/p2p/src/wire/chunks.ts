@@ -74,12 +74,20 @@ export function encodeErrorChunk({ code, message }: ErrorChunk): Uint8Array {
 export async function readChunk(reader: ByteReader, format: ChunkFormat): Promise<WireChunk | ErrorChunk | undefined> {
   if (await reader.atEnd()) return undefined;
   const [code] = await reader.read(1);
-  if (code !== RESPONSE_CODE.success) {
-    const message = await readFrames(reader, await readLength(reader, { min: 0, max: MAX_ERROR_SIZE }));
-    return { code, message: printable(Buffer.from(message).toString()) };
-  }
+  if (code !== RESPONSE_CODE.success) return { code, message: await readErrorMessage(reader) };
   const context = format.hasContext ? new Uint8Array(await reader.read(CONTEXT_SIZE)) : undefined;
   return { context, bytes: await readFrames(reader, await readLength(reader, format)) };
+}
+
+/** The code has said all that matters. Older clients send the message without its encoding, and that is no fault. */
+async function readErrorMessage(reader: ByteReader): Promise<string> {
+  try {
+    const message = await readFrames(reader, await readLength(reader, { min: 0, max: MAX_ERROR_SIZE }));
+    return printable(Buffer.from(message).toString());
+  } catch (error) {
+    if (error instanceof WireError) return "(unreadable)";
+    throw error;
+  }
 }
 
 /** A peer's text, made short and safe to show. */

@@ -1,0 +1,63 @@
+import { lookup } from "node:dns/promises";
+import type { ConnectionGater } from "@libp2p/interface";
+import type { Multiaddr } from "@multiformats/multiaddr";
+import { AddressFilter, type AddressLists, addressGroup } from "../peers/addresses.ts";
+import type { PeerId, Refusals } from "../thread-calls.ts";
+
+const DNS_FAMILIES: Readonly<Record<string, 0 | 4 | 6>> = { dns: 0, dns4: 4, dns6: 6 };
+
+/** A multiaddr without its peer id. */
+export function location(address: Multiaddr | string): string {
+  return address.toString().replace(/\/p2p\/[^/]+$/, "");
+}
+
+/** Decides which connections libp2p may make and accept. */
+export class Gate {
+  private readonly filter: AddressFilter;
+  private readonly dialling = new Set<{ readonly location: string }>();
+  private refused = { peers: new Set<PeerId>(), groups: new Set<string | undefined>(), exempt: new Set<PeerId>() };
+
+  readonly gater: ConnectionGater = {
+    // The library would also try whatever addresses a peer has named for itself.
+    denyDialMultiaddr: (address) => ![...this.dialling].some((dial) => dial.location === location(address)),
+    denyInboundConnection: ({ remoteAddr }) => !this.filter.permits(remoteAddr.toString()),
+    denyInboundEncryptedConnection: (peer, { remoteAddr }) => {
+      const { peers, groups, exempt } = this.refused;
+      return peers.has(`${peer}`) || (groups.has(addressGroup(`${remoteAddr}`)) && !exempt.has(`${peer}`));
+    },
+  };
+
+  constructor(lists: AddressLists) {
+    this.filter = new AddressFilter(lists);
+  }
+
+  refuse({ peers, groups, exempt }: Refusals): void {
+    this.refused = { peers: new Set(peers), groups: new Set(groups), exempt: new Set(exempt) };
+  }
+
+  /** Tries each permitted IP address that `address` stands for, until one connects. */
+  async dial<Result>(address: string, connect: (address: string) => Promise<Result>): Promise<Result> {
+    let failure: unknown = new Error("the allow and deny lists rule out this address");
+    for (const each of await resolve(address)) {
+      if (!this.filter.permits(each)) continue;
+      const dial = { location: location(each) };
+      this.dialling.add(dial);
+      try {
+        return await connect(each);
+      } catch (error) {
+        failure = error;
+      } finally {
+        this.dialling.delete(dial);
+      }
+    }
+    throw failure;
+  }
+}
+
+/** Left to the transport, a host name would slip past the lists. */
+async function resolve(address: string): Promise<string[]> {
+  const [, scheme, host, ...rest] = address.split("/");
+  if (!(scheme in DNS_FAMILIES)) return [address];
+  const found = await lookup(host, { all: true, family: DNS_FAMILIES[scheme] });
+  return found.map((each) => [`/ip${each.family}`, each.address, ...rest].join("/"));
+}
