@@ -31,11 +31,11 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   const { chain, verifier } = await openChain(options, registry, cleanup);
   for (const warning of options.network.warnings) logger.warn(warning);
 
+  const pools = new Pools({ chain, verifier: verifier.batched, registry });
   const peers = { ...options.peers, agent: AGENT, keyFile: join(options.datadir, "node.key") };
-  const network = cleanup.closing(await startNetwork({ chain, options: peers, logger, registry, onFailure }));
+  const network = cleanup.closing(await startNetwork({ chain, pools, options: peers, logger, registry, onFailure }));
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
 
-  const pools = new Pools({ chain, verifier, registry });
   const feeRecipient = options.suggestedFeeRecipient;
   const producer = new Producer({ chain, pools, verifier, feeRecipient, log: logger, registry });
   const sync = { status: network.syncStatus };

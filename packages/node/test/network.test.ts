@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Pools } from "@cresset/chain";
 import { fromHex } from "@cresset/crypto";
 import { decodeSignedBlock, networkFromFolder } from "@cresset/spec";
 import { decodeState } from "@cresset/state";
@@ -21,6 +22,7 @@ async function connect(node, staticPeers = []) {
   const log = [];
   const network = await startNetwork({
     chain: node.chain,
+    pools: new Pools({ chain: node.chain, verifier: node.verifier, registry: new Registry() }),
     options: { agent: "test", listenAddresses: ["127.0.0.1"], port: 0, staticPeers },
     logger: pino({ level: "debug" }, { write: (line) => log.push(JSON.parse(line)) }),
     registry: new Registry(),

@@ -65,14 +65,14 @@ export class TestNode {
     this.registry = new Registry();
     const caches = new SharedCaches();
     const log = pino({ level: "error" }, { write: (line) => this.errors.push(JSON.parse(line)) });
-    const verifier = inlineVerifier(caches.keyTable);
+    this.verifier = inlineVerifier(caches.keyTable);
     return {
       spec,
       clock,
       engine,
       caches,
       log,
-      verifier,
+      verifier: this.verifier,
       store: this.store,
       registry: this.registry,
       ...this.overrides,

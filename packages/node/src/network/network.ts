@@ -1,11 +1,12 @@
 // Joins the chain to its peers.
-import type { Chain } from "@cresset/chain";
+import type { Chain, Pools } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
 import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { conflictsWithFinality, statusOf } from "./chain-status.ts";
+import { GossipJudge } from "./gossip-validators.ts";
 import { respondersOf } from "./responders.ts";
 
 export type NetworkOptions = P2pOptions;
@@ -13,6 +14,7 @@ export type NetworkOptions = P2pOptions;
 export interface NetworkParts {
   /** Its slot clock is the network's too. Close the network before the chain. */
   readonly chain: Chain;
+  readonly pools: Pools;
   readonly options: NetworkOptions;
   readonly logger: Logger;
   readonly registry: Registry;
@@ -33,12 +35,19 @@ export interface PeerNetwork {
 /** Throws `P2pSetupError` or `FileError`, whose messages are for the operator, and then leaves nothing running. */
 export async function startNetwork({
   chain,
+  pools,
   options,
   logger,
   registry,
   onFailure,
 }: NetworkParts): Promise<PeerNetwork> {
   const slotClock = chain.clock;
+  const judge = new GossipJudge({
+    chain,
+    pools,
+    fetch: (missing, origin) => sync.onMissing({ ...missing, origin }),
+    registry,
+  });
   const p2p: P2p = new P2p(options, {
     slotClock,
     genesisValidatorsRoot: chain.genesisValidatorsRoot,
@@ -49,15 +58,12 @@ export async function startNetwork({
       onPeerGone: (peer) => sync.onPeerGone(peer),
     },
     responders: respondersOf(chain),
-    validators: {
-      beacon_block: (block, origin) => chain.receiveBlock(block, "gossip", { origin }).checked,
-      execution_payload: (envelope, origin) => chain.receivePayload(envelope, "gossip", { origin }).checked,
-    },
+    validators: judge.validators,
     logger,
     registry,
     onFailure,
   });
-  const sync = new Sync({ chain: syncChainOf(chain), network: p2p, slotClock, logger, registry });
+  const sync: Sync = new Sync({ chain: syncChainOf(chain), network: p2p, slotClock, logger, registry });
   p2p.gossip.follow({
     activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
@@ -75,6 +81,7 @@ export async function startNetwork({
     gossip: p2p.gossip,
     async close() {
       stopListening();
+      judge.close();
       await Promise.all([sync.close(), p2p.close()]);
     },
   };

@@ -1,0 +1,88 @@
+// Takes each gossip topic through the work queue to the chain or to its pools.
+import type { Chain, Pools, WorkKind } from "@cresset/chain";
+import type { GossipValidators, PeerId } from "@cresset/p2p";
+import { ignore, type Verdict } from "@cresset/spec";
+import type { Registry } from "prom-client";
+import { HeldMessages, type Missing } from "./held-messages.ts";
+
+/** Gossip keeps a message for six heartbeats of 0.7 s, and cannot forward it after that. */
+export const FORWARDING_MS = 4000;
+/** A vote can need its block, and then that block's payload. */
+const MAX_WAITS = 2;
+/** An aggregate's bits may take 16 KB. */
+const PLACES_PER_AGGREGATE = 4;
+
+type Judgement = Promise<Verdict<unknown>>;
+
+export interface GossipJudgeParts {
+  readonly chain: Chain;
+  readonly pools: Pools;
+  /** Asks for what a message of `peer` waits for. */
+  readonly fetch: (missing: Missing, peer: PeerId) => void;
+  readonly registry: Registry;
+}
+
+export class GossipJudge {
+  readonly validators: Required<GossipValidators>;
+  private readonly chain: Chain;
+  private readonly held: HeldMessages;
+
+  constructor({ chain, pools, fetch, registry }: GossipJudgeParts) {
+    this.chain = chain;
+    this.held = new HeldMessages(chain, fetch, registry);
+    const via =
+      <Message>(kind: WorkKind, submit: (message: Message, subnet?: number) => Judgement) =>
+      (message: Message, peer: PeerId, subnet?: number): Judgement =>
+        this.judge(kind, peer, () => submit(message, subnet));
+
+    this.validators = {
+      // The chain itself holds blocks and payloads that have to wait.
+      beacon_block: (block, origin) =>
+        chain.work.judge("block", () => chain.receiveBlock(block, "gossip", { origin }).checked),
+      execution_payload: (envelope, origin) =>
+        chain.work.judge("payload", () => chain.receivePayload(envelope, "gossip", { origin }).checked),
+      payload_attestation_message: via("payload_vote", (vote) => pools.submitPayloadVote(vote)),
+      beacon_aggregate_and_proof: via("aggregate", (aggregate) => pools.submitAggregate(aggregate)),
+      sync_committee_contribution_and_proof: via("aggregate", (contribution) => pools.submitContribution(contribution)),
+      execution_payload_bid: via("bid", (bid) => pools.submitBid(bid)),
+      proposer_preferences: via("bid", (preferences) => pools.submitProposerPreferences(preferences)),
+      sync_committee: via("sync_message", (message, subnet) => pools.submitSyncMessage(message, subnet)),
+      beacon_attestation: via("vote", (vote, subnet) => pools.submitAttestation(vote, subnet)),
+      voluntary_exit: via("operation", (exit) => pools.submitVoluntaryExit(exit)),
+      proposer_slashing: via("operation", (slashing) => pools.submitProposerSlashing(slashing)),
+      attester_slashing: via("operation", (slashing) => pools.submitAttesterSlashing(slashing)),
+      bls_to_execution_change: via("operation", (change) => pools.submitCredentialChange(change)),
+    };
+  }
+
+  close(): void {
+    this.held.close();
+  }
+
+  private async judge(kind: WorkKind, peer: PeerId, submit: () => Judgement): Judgement {
+    const { clock } = this.chain.clock;
+    const deadline = clock.now() + FORWARDING_MS;
+    const first = await this.chain.work.judge(kind, submit);
+    if (first.kind !== "wait") return first;
+    // Past the deadline gossip has its answer, and the message goes on waiting only so that it counts here.
+    return new Promise((resolve, reject) => {
+      const cancel = clock.at(deadline, () => resolve(ignore("held_too_long_to_forward")));
+      this.judgeAfterWait(first, kind, peer, submit).then(resolve, reject).finally(cancel);
+    });
+  }
+
+  private async judgeAfterWait(
+    first: Verdict<unknown>,
+    kind: WorkKind,
+    peer: PeerId,
+    submit: () => Judgement,
+  ): Judgement {
+    let verdict = first;
+    for (let waits = 0; waits < MAX_WAITS && verdict.kind === "wait" && verdict.until.kind !== "slot"; waits++) {
+      const outcome = await this.held.hold(verdict.until, peer, kind === "aggregate" ? PLACES_PER_AGGREGATE : 1);
+      if (outcome !== "released") return ignore(`held_${outcome}`);
+      verdict = await this.chain.work.judge(kind, submit);
+    }
+    return verdict;
+  }
+}
