@@ -11,8 +11,8 @@ export const KEYS = Array.from({ length: 64 }, (_, index) => interopSecretKey(in
 export const FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
 /** A node with the embedded engine, just before genesis. */
-export async function startLocalNode(fork, forkEpochs = {}) {
-  const spec = localSpec({ preset: "minimal", fork, forkEpochs, values: { SLOT_DURATION_MS: "2000" } });
+export async function startLocalNode(fork, forkEpochs = {}, values = {}) {
+  const spec = localSpec({ preset: "minimal", fork, forkEpochs, values: { SLOT_DURATION_MS: "2000", ...values } });
   const executionHeader = executionGenesis(spec, GENESIS_TIME).header;
   const state = localGenesis(spec, {
     genesisTime: GENESIS_TIME,

@@ -56,6 +56,7 @@ export async function startNode({ state, block, engine, now = Number(state.genes
   return {
     spec,
     chain,
+    pools,
     sync,
     registry,
     published,

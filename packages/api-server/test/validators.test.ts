@@ -29,7 +29,19 @@ it.each([
     expect(version).toBe(spec.forkAtSlot(slot));
     expect(published("attestation", slot)).toBe(KEYS.length / spec.preset.SLOTS_PER_EPOCH);
     expect(published("aggregate", slot)).toBe(2);
+    const sent = (topic, slotOf) =>
+      node.published.filter((each) => each.topic === topic && Number(slotOf(each.message)) === slot);
+    const subnetsOf = (list) => new Set(list.map(({ subnet }) => subnet));
+    const votes = sent("beacon_attestation", (vote) => vote.data.slot);
+    const subscribed = node.subnetDuties.attesters.filter((duty) => duty.slot === slot && duty.isAggregator);
+    expect([votes.length, subnetsOf(votes)]).toEqual([8, subnetsOf(subscribed)]);
+    expect(sent("beacon_aggregate_and_proof", ({ message }) => message.aggregate.data.slot)).toHaveLength(2);
+    expect(sent("payload_attestation_message", (vote) => vote.data.slot)).toHaveLength(
+      version === "gloas" ? published("payload_vote", slot) : 0,
+    );
     if (previousFork !== "phase0") {
+      expect(subnetsOf(sent("sync_committee", (message) => message.slot)).size).toBe(4);
+      expect(sent("sync_committee_contribution_and_proof", ({ message }) => message.contribution.slot)).toHaveLength(4);
       expect(countOf(body.syncAggregate.syncCommitteeBits), `slot ${slot}`).toBe(spec.preset.SYNC_COMMITTEE_SIZE);
       expect(published("contribution", slot)).toBe(4);
     }

@@ -25,7 +25,7 @@ const FREE_LAPSES = 6;
 const LAPSES_PER_EPOCH = 10;
 /** A mesh peer must deliver this share of a topic's messages in time, if the topic carries so many in a slot. */
 const DELIVERY_SHARE = 1 / 50;
-const BUSY_PER_SLOT = 64;
+const BUSY_PER_SLOT = 256;
 const DELIVERY_WINDOW_MS = 2000;
 /** A counter counts as forgotten at this share of its value. */
 const FORGOTTEN = 0.01;
