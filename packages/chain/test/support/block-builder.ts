@@ -17,20 +17,21 @@ import {
 
 const GENESIS_TIME = 1_700_000_000;
 export const KEYS = Array.from({ length: 32 }, (_, index) => interopSecretKey(index));
+const keyOf = (index) => KEYS[index] ?? interopSecretKey(index);
 
-export function genesisOf(fork, forkEpochs = {}) {
+export function genesisOf(fork, forkEpochs = {}, validators = KEYS.length) {
   const spec = localSpec({ preset: "minimal", fork, forkEpochs });
   const executionHeader = executionGenesis(spec, GENESIS_TIME).header;
   const state = localGenesis(spec, {
     genesisTime: GENESIS_TIME,
-    pubkeys: KEYS.map((key) => key.publicKey),
+    pubkeys: Array.from({ length: validators }, (_, index) => keyOf(index).publicKey),
     executionHeader,
   });
   return { state, root: toHex(latestBlockRoot(state)), slot: 0 };
 }
 
-function sign(state, validator, root, domain, epoch = state.epoch) {
-  return KEYS[validator].sign(computeSigningRoot(root, domainOf(state, domain, epoch)));
+export function sign(state, validator, root, domain, epoch = state.epoch) {
+  return keyOf(validator).sign(computeSigningRoot(root, domainOf(state, domain, epoch)));
 }
 
 export function signBlock(state, message, signer = Number(message.proposerIndex)) {
