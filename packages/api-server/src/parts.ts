@@ -1,5 +1,5 @@
 import type { Chain, Pools, Producer } from "@cresset/chain";
-import type { Gossip } from "@cresset/p2p";
+import type { Gossip, PeerInfo } from "@cresset/p2p";
 import type { BitArray } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
@@ -10,6 +10,7 @@ export interface ApiNetwork {
     readonly peerId: string;
     readonly enr: string;
     readonly addresses: readonly string[];
+    readonly discoveryAddresses: readonly string[];
     readonly metadata: {
       readonly seqNumber: bigint;
       readonly attnets: BitArray;
@@ -17,8 +18,7 @@ export interface ApiNetwork {
       readonly custodyGroupCount: bigint;
     };
   };
-  /** Those that are connected. */
-  peers(): readonly { readonly peer: string; readonly address: string; readonly direction: "inbound" | "outbound" }[];
+  knownPeers(): readonly Pick<PeerInfo, "peer" | "address" | "direction" | "state" | "enr">[];
 }
 
 /** What the API needs of sync. `Sync` is one. */

@@ -16,7 +16,7 @@ it("describes the node and its peers as launchers expect", async () => {
     peer_id: PEER,
     enr: "enr:-test",
     p2p_addresses: [`/ip4/127.0.0.1/tcp/9000/p2p/${PEER}`],
-    discovery_addresses: [],
+    discovery_addresses: [`/ip4/127.0.0.1/udp/9000/p2p/${PEER}`],
     metadata: { seq_number: "1", attnets: "0x0000000000000000", syncnets: "0x00", custody_group_count: "4" },
   });
   const peer = {
@@ -27,9 +27,18 @@ it("describes the node and its peers as launchers expect", async () => {
     direction: "inbound",
   };
   expect(await get("/eth/v1/node/peers?state=connected")).toEqual({ data: [peer], meta: { count: 1 } });
-  expect(await get("/eth/v1/node/peers?direction=outbound")).toEqual({ data: [], meta: { count: 0 } });
+  expect(await get("/eth/v1/node/peers?direction=outbound")).toMatchObject({
+    data: [{ enr: "enr:-former", state: "disconnected" }],
+  });
+  expect(await get("/eth/v1/node/peers?direction=outbound&state=connected")).toEqual({ data: [], meta: { count: 0 } });
+  expect((await get("/eth/v1/node/peers?state=connected&state=disconnected")).meta).toEqual({ count: 2 });
   expect(await get(`/eth/v1/node/peers/${PEER}`)).toEqual({ data: peer });
-  expect((await get("/eth/v1/node/peer_count")).data.connected).toBe("1");
+  expect((await get("/eth/v1/node/peer_count")).data).toEqual({
+    connected: "1",
+    connecting: "0",
+    disconnected: "1",
+    disconnecting: "0",
+  });
 });
 
 it("gives no duties while it catches up, but does when the chain has halted", async () => {

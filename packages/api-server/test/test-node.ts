@@ -38,8 +38,23 @@ export async function startNode({ state, block, engine, now = Number(state.genes
     custodyGroupCount: 4n,
   };
   const network = {
-    identity: () => ({ peerId: PEER, enr: "enr:-test", addresses: [`/ip4/127.0.0.1/tcp/9000/p2p/${PEER}`], metadata }),
-    peers: () => [{ peer: PEER, address: "/ip4/127.0.0.1/tcp/9001", direction: "inbound" }],
+    identity: () => ({
+      peerId: PEER,
+      enr: "enr:-test",
+      addresses: [`/ip4/127.0.0.1/tcp/9000/p2p/${PEER}`],
+      discoveryAddresses: [`/ip4/127.0.0.1/udp/9000/p2p/${PEER}`],
+      metadata,
+    }),
+    knownPeers: () => [
+      { peer: PEER, address: "/ip4/127.0.0.1/tcp/9001", direction: "inbound", state: "connected" },
+      {
+        peer: "former",
+        enr: "enr:-former",
+        address: "/ip6/::1/tcp/9002",
+        direction: "outbound",
+        state: "disconnected",
+      },
+    ],
   };
   const subnetDuties = { attesters: [], sync: [] };
   const gossip = {

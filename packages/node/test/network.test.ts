@@ -111,7 +111,11 @@ describe.each([
     expect(statusOf(follower.chain)).toMatchObject({ headSlot: 42n, earliestAvailableSlot: 27n });
     const byRange = (startSlot, count) => respondersOf(follower.chain).blocksByRange({ startSlot, count, step: 1n });
     expect(() => byRange(26n, 4n)).toThrow(expect.objectContaining({ code: "resourceUnavailable" }));
-    expect(() => byRange(27n, 2n ** 64n - 1n)).toThrow(expect.objectContaining({ code: "invalidRequest" }));
+    const ancestry = [];
+    for await (const { slot } of respondersOf(follower.chain).blocksByHead({ beaconRoot: fromHex(at(30).root) })) {
+      ancestry.push(slot);
+    }
+    expect(ancestry).toEqual([30, 29, 28, 27]);
     expect((await byRange(2n ** 64n - 1n, 4n).next()).done).toBe(true);
 
     const conflicts = (finalizedEpoch, { root }) =>

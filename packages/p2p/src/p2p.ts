@@ -1,6 +1,5 @@
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { SignableENR } from "@chainsafe/enr";
 import { fromHex, packageFile } from "@cresset/crypto";
 import { describeError, type SlotClock } from "@cresset/spec";
 import type { PrivateKey } from "@libp2p/interface";
@@ -8,13 +7,13 @@ import { peerIdFromPrivateKey } from "@libp2p/peer-id";
 import type { Logger } from "pino";
 import { Counter, type Registry } from "prom-client";
 import { Bridge } from "./bridge.ts";
+import { Discovery } from "./discovery/discovery.ts";
 import { ForkDigests } from "./fork-digests.ts";
 import { Gossip, type GossipValidators } from "./gossip/gossip.ts";
 import type { TopicMessages, TopicName } from "./gossip/topics.ts";
 import { listenFailure, type PlannedListener, planListeners } from "./listeners.ts";
-import { loadNodeKey } from "./node-key.ts";
-import { checkAdvertiseOptions, NodeRecord } from "./node-record.ts";
-import { DEFAULT_DEADLINES, type P2pOptions } from "./options.ts";
+import { loadNodeKey, nodeIdOf } from "./node-key.ts";
+import { DEFAULT_DEADLINES, discoveryOptionsOf, type P2pOptions } from "./options.ts";
 import type { BestChain } from "./peers/best-chain.ts";
 import type { PeerHandlers } from "./peers/handshake.ts";
 import { LocalMetadata } from "./peers/local-metadata.ts";
@@ -51,7 +50,7 @@ export interface P2pParts {
   readonly validators: GossipValidators;
   readonly logger: Logger;
   readonly registry: Registry;
-  /** The network thread has died, and this `P2p` is of no more use. */
+  /** The network or discovery thread has died, and this `P2p` is of no more use. */
   readonly onFailure: (error: Error) => void;
 }
 
@@ -60,6 +59,8 @@ export interface Identity {
   readonly enr: string;
   /** Multiaddrs that we listen on, each ending in our peer id. */
   readonly addresses: readonly string[];
+  /** The same for discovery. */
+  readonly discoveryAddresses: readonly string[];
   readonly metadata: Metadata;
 }
 
@@ -70,6 +71,7 @@ export class P2p {
   private readonly planned: PlannedListener[];
   private readonly peerSet: PeerSet;
   private readonly metadata: LocalMetadata;
+  private readonly discovery: Discovery;
   private readonly thread: Worker;
   private readonly bridge: Bridge<MainCalls, NetworkCalls>;
   private readonly requester: Requester;
@@ -77,7 +79,7 @@ export class P2p {
   private readonly responses: ResponseStreams;
   readonly gossip: Gossip;
   private readonly requests: Counter<"protocol" | "outcome">;
-  private started: { peerId: PeerId; addresses: string[]; record: NodeRecord } | undefined;
+  private started: { peerId: PeerId; addresses: string[] } | undefined;
   private closing: Promise<void> | undefined;
 
   /** Throws `P2pSetupError` for a bad option. Call `start` next, or `close`. */
@@ -87,7 +89,13 @@ export class P2p {
   ) {
     const { slotClock, handlers, logger, registry } = parts;
     this.planned = planListeners(options);
-    checkAdvertiseOptions(options);
+    this.discovery = new Discovery(discoveryOptionsOf(options), {
+      chain: parts,
+      logger,
+      registry,
+      onCandidate: (candidate) => this.manager.offer(candidate),
+      onFailure: (error) => this.end(error),
+    });
     const peerOptions = peerOptionsOf(options);
     const file = new PeerFile(options.folder && join(options.folder, "peers.json"), logger);
     const memory = file.load();
@@ -128,13 +136,14 @@ export class P2p {
       logger,
       registry,
       gossipScoreOf: (peer) => this.gossip.scoreOf(peer),
-      onWants: () => {},
+      onWants: (wants) => this.discovery.want(wants),
     });
     this.responses = new ResponseStreams(
       protocols,
       { ...parts.responders, ...this.manager.handshake.responders },
       digests,
       logger,
+      registry,
     );
     const validators = this.creditingBlocks(parts.validators);
     const onReject = (peer: PeerId, rule: string): void => this.reportFault(peer, rule, "major");
@@ -145,20 +154,16 @@ export class P2p {
 
   /** Throws `P2pSetupError` or `FileError`, after closing, if a port or the key cannot be had. */
   async start(): Promise<void> {
-    const { slotClock } = this.parts;
     try {
-      const key = await loadNodeKey(this.options.keyFile);
+      const key = await loadNodeKey(this.options.keyFile, this.options.suppliedKeyFile);
       await this.startThread(key);
-      this.gossip.start({ nodeId: fromHex(SignableENR.createFromPrivateKey(key).nodeId) });
+      this.gossip.start({ nodeId: fromHex(nodeIdOf(key)) });
       this.followSubnets();
       this.manager.sendBans();
       const peerId = peerIdFromPrivateKey(key).toString();
       const { listeners, addresses } = await this.listen();
-      this.started = {
-        peerId,
-        addresses: addresses.map((address) => `${address}/p2p/${peerId}`),
-        record: new NodeRecord(key, listeners, this.options, this.metadata.value, this.digests, slotClock),
-      };
+      await this.discovery.start({ key, listeners, metadata: this.metadata.value });
+      this.started = { peerId, addresses: addresses.map((address) => `${address}/p2p/${peerId}`) };
     } catch (error) {
       await this.close();
       throw error;
@@ -168,8 +173,8 @@ export class P2p {
 
   identity(): Identity {
     if (this.started === undefined) throw new Error("the network has not started");
-    const { peerId, addresses, record } = this.started;
-    return { peerId, enr: record.text, addresses, metadata: this.metadata.value };
+    const { record: enr, addresses: discoveryAddresses } = this.discovery;
+    return { ...this.started, enr, discoveryAddresses, metadata: this.metadata.value };
   }
 
   /** Those that are connected. */
@@ -242,6 +247,7 @@ export class P2p {
 
   private followSubnets(): void {
     this.metadata.advertise(this.gossip.advertisedSubnets);
+    this.discovery.setMetadata(this.metadata.value);
     this.manager.handle({ kind: "needSubnets", subnets: this.gossip.neededSubnets });
   }
 
@@ -288,16 +294,20 @@ export class P2p {
 
   private fail(cause: string): void {
     this.bridge.close(`the network thread ended: ${cause}`);
+    this.end(new Error(`The network thread ended: ${cause}`));
+  }
+
+  private end(error: Error): void {
     if (this.closing !== undefined || this.started === undefined) return;
     void this.close();
-    this.parts.onFailure(new Error(`The network thread ended: ${cause}`));
+    this.parts.onFailure(error);
   }
 
   private async stop(): Promise<void> {
     this.gossip.close();
     // Real time, so that stopping ends whatever the node's clock does.
     const giveUp = setTimeout(() => this.bridge.close("the network is closed"), MAX_STOP_MS);
-    await this.manager.close();
+    await Promise.all([this.manager.close(), this.discovery.close()]);
     await this.bridge.call("stop", undefined).catch(() => {});
     clearTimeout(giveUp);
     this.bridge.close("the network is closed");

@@ -1,8 +1,8 @@
 // All that passes between the main thread and the network thread. The network thread knows bytes, limits and sockets;
 // types, forks and decisions stay on the main thread.
 import type { Bridge } from "./bridge.ts";
+import type { AddressListOptions } from "./discovery/address-filter.ts";
 import type { GossipMainCalls, GossipNetworkCalls, GossipSettings } from "./gossip/calls.ts";
-import type { AddressLists } from "./peers/addresses.ts";
 import type { ChunkFormat, SizeBounds, WireChunk } from "./wire/chunks.ts";
 
 /** A libp2p peer id in its usual text form. */
@@ -40,7 +40,7 @@ export interface ThreadSettings {
   readonly agent: string;
   readonly quic: boolean;
   readonly maxConnections: number;
-  readonly lists: AddressLists;
+  readonly lists: AddressListOptions;
   readonly protocols: readonly WireProtocol[];
   readonly deadlines: Deadlines;
   readonly gossip: GossipSettings;

@@ -103,7 +103,7 @@ describe("dialling", () => {
     peers.find("S", { attnets: [7] });
     expect(peers.at(2000)).toEqual([]);
     peers.tell("needSubnets", { subnets: { attnets: [7], syncnets: [] } });
-    expect(peers.set.wants()).toEqual({ peers: 9, subnets: { attnets: [7], syncnets: [] } });
+    expect(peers.set.wants()).toEqual({ peers: true, attnets: [7], syncnets: [] });
     expect(peers.at(3000)).toMatchObject([{ target: "S" }]);
     peers.find("T");
     expect(peers.at(4000)).toMatchObject([{ target: "T" }]);

@@ -29,6 +29,7 @@ export async function importBatch(parts: ImportParts, peer: PeerId, batch: Batch
       // Gossip, or a payload's arrival, may have brought the block in first.
       if (!chain.hasBlock(entry.root)) return outcomeOf(parts, peer, entry, verdict);
       newBlocks++;
+      parts.network.reportUsefulBlocks(peer, 1);
     }
     if (entry.envelope !== undefined && chain.lacksPayload(entry.root) && !signal.aborted) {
       const verdict = await chain.importEnvelope(entry.envelope);
@@ -75,6 +76,7 @@ export async function lookUp(parts: ImportParts, peer: PeerId, { kind, root }: W
     // A root covers no signature, so another peer may have a sound copy.
     return { kind: "missed" };
   }
+  if (verdict.kind === "accept") network.reportUsefulBlocks(peer, 1);
   if (verdict.kind === "wait" && verdict.until.kind !== "slot") return { kind: "needs", wanted: verdict.until };
   return { kind: "settled" };
 }

@@ -15,4 +15,4 @@ export interface SyncChain extends ChainView {
   importEnvelope(envelope: SignedEnvelope): Promise<Verdict<unknown>>;
 }
 
-export type SyncNetwork = Pick<P2p, "request" | "refreshStatus" | "reportFault">;
+export type SyncNetwork = Pick<P2p, "request" | "refreshStatus" | "reportFault" | "reportUsefulBlocks">;

@@ -17,6 +17,7 @@ describe("range sync", () => {
     expect(world.sync.status()).toMatchObject({ state: "synced", distance: 0 });
     expect(world.requests.map(({ start }) => start)).toEqual([1, 33, 65, 80, 97, 97, 129, 129]);
     expect(world.faults).toEqual([]);
+    expect(world.credits.get("A")).toBe(150);
   });
 
   it("crosses hundreds of empty epochs", async () => {

@@ -101,6 +101,7 @@ export class World {
   readonly peers = new Map();
   readonly requests = [];
   readonly faults = [];
+  readonly credits = new Map();
   readonly sync: Sync;
 
   constructor(clockSlot: number, held = []) {
@@ -117,6 +118,7 @@ export class World {
         return new Promise((resolve) => later(TIMEOUT_MS, () => resolve({ failure: "timeout", detail: "" })));
       },
       refreshStatus: (peer) => later(4000, () => this.announce(peer)),
+      reportUsefulBlocks: (peer, count) => this.credits.set(peer, (this.credits.get(peer) ?? 0) + count),
       reportFault: (peer, rule) => this.faults.push(`${peer} ${rule}`),
     };
     const logger = pino({ level: "silent" });

@@ -18,10 +18,11 @@ export function nodeHandlers({ chain, network, sync, version }: BeaconApiParts) 
   }
 
   function peers(): Peer[] {
-    return network.peers().map(({ peer, address, direction }) => ({
+    return network.knownPeers().map(({ peer, enr, address, state, direction }) => ({
       peerId: peer,
+      enr,
       lastSeenP2pAddress: address,
-      state: "connected",
+      state,
       direction,
     }));
   }
@@ -41,10 +42,10 @@ export function nodeHandlers({ chain, network, sync, version }: BeaconApiParts) 
     },
 
     getNetworkIdentity() {
-      const { peerId, enr, addresses, metadata } = network.identity();
+      const { peerId, enr, addresses, discoveryAddresses, metadata } = network.identity();
       const bitfields = { attnets: metadata.attnets.uint8Array, syncnets: metadata.syncnets.uint8Array };
       return {
-        data: { peerId, enr, p2pAddresses: addresses, discoveryAddresses: [], metadata: { ...metadata, ...bitfields } },
+        data: { peerId, enr, p2pAddresses: addresses, discoveryAddresses, metadata: { ...metadata, ...bitfields } },
       };
     },
 
@@ -62,6 +63,10 @@ export function nodeHandlers({ chain, network, sync, version }: BeaconApiParts) 
       return { data };
     },
 
-    getPeerCount: () => ({ data: { disconnected: 0, connecting: 0, connected: peers().length, disconnecting: 0 } }),
+    getPeerCount() {
+      const data = { disconnected: 0, connecting: 0, connected: 0, disconnecting: 0 };
+      for (const { state } of network.knownPeers()) data[state]++;
+      return { data };
+    },
   } satisfies Partial<BeaconHandlers>;
 }

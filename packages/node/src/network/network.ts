@@ -24,7 +24,10 @@ export interface NetworkParts {
 
 export interface PeerNetwork {
   identity(): Identity;
+  /** Those that are connected. */
   peers(): PeerInfo[];
+  /** Also those being dialled, and the latest former peers. */
+  knownPeers(): PeerInfo[];
   syncStatus(): SyncStatus;
   /** Gossips a message, and gives the number of peers that were sent it. Importing it is up to the caller. */
   publish: P2p["publish"];
@@ -76,6 +79,7 @@ export async function startNetwork({
   return {
     identity: () => p2p.identity(),
     peers: () => p2p.peers(),
+    knownPeers: () => p2p.knownPeers(),
     syncStatus: () => sync.status(),
     publish: (topic, message) => p2p.publish(topic, message),
     gossip: p2p.gossip,

@@ -1,6 +1,9 @@
 import { type Cancel, describeError } from "@cresset/spec";
 import type { Registry } from "prom-client";
+import type { Wants } from "../discovery/calls.ts";
+import type { Candidate } from "../discovery/read-record.ts";
 import type { PeerId, ToNetwork } from "../thread-calls.ts";
+import { location } from "./addresses.ts";
 import { Handshake, type HandshakeListener, type HandshakeParts } from "./handshake.ts";
 import type { PeerFile } from "./peer-file.ts";
 import { PeerMetrics } from "./peer-metrics.ts";
@@ -21,7 +24,7 @@ export interface PeerManagerParts extends HandshakeParts {
   readonly registry: Registry;
   readonly gossipScoreOf: (peer: PeerId) => number;
   /** Called every second, with what the peer set lacks. */
-  readonly onWants: (wants: ReturnType<PeerSet["wants"]>) => void;
+  readonly onWants: (wants: Wants) => void;
 }
 
 const TICK_MS = 250;
@@ -60,6 +63,11 @@ export class PeerManager implements HandshakeListener {
         this.parts.logger.warn({ err: error }, `Peer upkeep failed: ${action.kind}`),
       );
     }
+  }
+
+  offer({ peerId: peer, addresses, enr, attnets, syncnets }: Candidate): void {
+    const candidate = { peer, addresses: addresses.map(location), enr, subnets: { attnets, syncnets } };
+    this.handle({ kind: "found", candidate });
   }
 
   fault(peer: PeerId, rule: string, severity: Severity): void {

@@ -1,6 +1,7 @@
+import { AddressFilter } from "../discovery/address-filter.ts";
 import { P2pSetupError } from "../listeners.ts";
 import { DEFAULT_TARGET_PEERS, type P2pOptions } from "../options.ts";
-import { AddressFilter, ipOf } from "./addresses.ts";
+import { ipOf, permits } from "./addresses.ts";
 import type { PeerSetOptions } from "./peer-set.ts";
 import { parseStaticPeer, parseTrustedPeer } from "./static-address.ts";
 
@@ -13,7 +14,7 @@ export function peerOptionsOf(options: P2pOptions): Omit<PeerSetOptions, "memory
     ...trusted.flatMap(({ peer, address }) => (address === undefined ? [] : [{ peer, address }])),
   ];
   const filter = new AddressFilter(options);
-  const ruledOut = staticPeers.find(({ address }) => ipOf(address) !== undefined && !filter.permits(address));
+  const ruledOut = staticPeers.find(({ address }) => ipOf(address) !== undefined && !permits(filter, address));
   if (ruledOut !== undefined) {
     throw new P2pSetupError(
       `${ruledOut.address} is a static or trusted peer, but the allow and deny lists rule it out`,

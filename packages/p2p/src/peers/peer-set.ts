@@ -1,5 +1,6 @@
 // Whom we are connected to, whom we dial and whom we drop. It has no sockets and no clock: events in, actions out.
 import { narrow } from "@cresset/spec";
+import type { Wants } from "../discovery/calls.ts";
 import type { Connected, PeerId, Refusals } from "../thread-calls.ts";
 import { addressGroup } from "./addresses.ts";
 import { type Ban, Bans } from "./bans.ts";
@@ -16,7 +17,6 @@ import {
   type PeerEvent,
   type PeerInfo,
   type SessionEvent,
-  type SubnetList,
 } from "./peer-types.ts";
 import { choosePeersToPrune } from "./pruning.ts";
 import { BAN_SCORE, type ScoreParts, Scores, totalOf } from "./scores.ts";
@@ -99,9 +99,11 @@ export class PeerSet {
   }
 
   /** What discovery should look for. */
-  wants(): { peers: number; subnets: SubnetList } {
-    const subnets = new Coverage(this.list().map(subnetsOf)).below(WANTED_PEERS_PER_SUBNET, this.needed);
-    return { peers: Math.max(0, this.limits.target - this.sessions.size), subnets };
+  wants(): Wants {
+    const { size } = this.sessions;
+    const needed = size < this.limits.forSubnets ? this.needed : NO_SUBNETS;
+    const coverage = new Coverage(this.list().map(subnetsOf));
+    return { peers: size < this.limits.target, ...coverage.below(WANTED_PEERS_PER_SUBNET, needed) };
   }
 
   /** The operator named this peer. */

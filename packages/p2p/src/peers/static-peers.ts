@@ -1,4 +1,5 @@
 import type { PeerId } from "../thread-calls.ts";
+import { location } from "./addresses.ts";
 import { BackOff } from "./back-off.ts";
 import type { Dial } from "./peer-types.ts";
 
@@ -30,7 +31,7 @@ export class StaticPeers {
   /** Those being dialled whose identity is known. */
   dialling(): { peer: PeerId; address: string }[] {
     return [...this.entries].flatMap(([address, { peer, backOff }]) =>
-      peer !== undefined && backOff.isDialling ? [{ peer, address: address.replace(/\/p2p\/.*/, "") }] : [],
+      peer !== undefined && backOff.isDialling ? [{ peer, address: location(address) }] : [],
     );
   }
 

@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import { Counter, Gauge, type Registry } from "prom-client";
 import { compact } from "../bridge.ts";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, ResponseStep, WireRequest } from "../thread-calls.ts";
@@ -34,13 +35,28 @@ export class ResponseError extends Error {
 export class ResponseStreams {
   private readonly streams = new Map<number, AsyncGenerator<ResponseStep, void>>();
   private readonly names: Map<string, ProtocolName>;
+  private readonly served: Counter<"protocol">;
 
   constructor(
     private readonly protocols: Protocols,
     private readonly responders: Responders,
     private readonly digests: ForkDigests,
     private readonly logger: Logger,
+    registry: Registry,
   ) {
+    const registers = [registry];
+    const open: Gauge = new Gauge({
+      name: "cresset_peer_answers_open",
+      help: "Answers to peers that are under way, each of which holds at most one chunk",
+      registers,
+      collect: () => open.set(this.streams.size),
+    });
+    this.served = new Counter({
+      name: "cresset_peer_answers_total",
+      help: "Peers' requests that we began to answer, by protocol",
+      labelNames: ["protocol"],
+      registers,
+    });
     this.names = new Map((Object.keys(protocols) as ProtocolName[]).map((name) => [protocols[name].id, name]));
   }
 
@@ -70,6 +86,7 @@ export class ResponseStreams {
     { peer, body }: WireRequest,
   ): AsyncGenerator<ResponseStep, void> {
     const protocol = this.protocols[name];
+    this.served.inc({ protocol: name });
     try {
       const request = this.decode(name, body);
       const problem = protocol.problemWith?.(request);

@@ -1,15 +1,10 @@
 import { lookup } from "node:dns/promises";
 import type { ConnectionGater } from "@libp2p/interface";
-import type { Multiaddr } from "@multiformats/multiaddr";
-import { AddressFilter, type AddressLists, addressGroup } from "../peers/addresses.ts";
+import { AddressFilter, type AddressListOptions } from "../discovery/address-filter.ts";
+import { addressGroup, location, permits } from "../peers/addresses.ts";
 import type { PeerId, Refusals } from "../thread-calls.ts";
 
 const DNS_FAMILIES: Readonly<Record<string, 0 | 4 | 6>> = { dns: 0, dns4: 4, dns6: 6 };
-
-/** A multiaddr without its peer id. */
-export function location(address: Multiaddr | string): string {
-  return address.toString().replace(/\/p2p\/[^/]+$/, "");
-}
 
 /** Decides which connections libp2p may make and accept. */
 export class Gate {
@@ -19,15 +14,15 @@ export class Gate {
 
   readonly gater: ConnectionGater = {
     // The library would also try whatever addresses a peer has named for itself.
-    denyDialMultiaddr: (address) => ![...this.dialling].some((dial) => dial.location === location(address)),
-    denyInboundConnection: ({ remoteAddr }) => !this.filter.permits(remoteAddr.toString()),
+    denyDialMultiaddr: (address) => ![...this.dialling].some((dial) => dial.location === location(`${address}`)),
+    denyInboundConnection: ({ remoteAddr }) => !permits(this.filter, `${remoteAddr}`),
     denyInboundEncryptedConnection: (peer, { remoteAddr }) => {
       const { peers, groups, exempt } = this.refused;
       return peers.has(`${peer}`) || (groups.has(addressGroup(`${remoteAddr}`)) && !exempt.has(`${peer}`));
     },
   };
 
-  constructor(lists: AddressLists) {
+  constructor(lists: AddressListOptions) {
     this.filter = new AddressFilter(lists);
   }
 
@@ -39,7 +34,7 @@ export class Gate {
   async dial<Result>(address: string, connect: (address: string) => Promise<Result>): Promise<Result> {
     let failure: unknown = new Error("the allow and deny lists rule out this address");
     for (const each of await resolve(address)) {
-      if (!this.filter.permits(each)) continue;
+      if (!permits(this.filter, each)) continue;
       const dial = { location: location(each) };
       this.dialling.add(dial);
       try {

@@ -11,6 +11,7 @@ import { tcp } from "@libp2p/tcp";
 import { yamux } from "@libp2p/yamux";
 import { type Multiaddr, multiaddr } from "@multiformats/multiaddr";
 import { createLibp2p } from "libp2p";
+import { location } from "../peers/addresses.ts";
 import type {
   Deadlines,
   Listener,
@@ -23,7 +24,7 @@ import type {
 import { printable } from "../wire/chunks.ts";
 import { Answerer } from "./answer.ts";
 import { ask } from "./ask.ts";
-import { Gate, location } from "./gate.ts";
+import { Gate } from "./gate.ts";
 import { GossipRouter } from "./gossip-router.ts";
 import { guardStreams, MAX_INBOUND_STREAMS } from "./stream-guard.ts";
 
@@ -131,7 +132,7 @@ function trackConnections(
     guardStreams(connection, (rule) => main.notify("fault", { peer, rule }));
     if (open.length > MAX_CONNECTIONS_PER_PEER) open[0].abort(new Error("too many connections to one peer"));
     if (open.length > 1) return gossip.moveTo(connection);
-    main.notify("connected", { peer, address: location(connection.remoteAddr), direction: connection.direction });
+    main.notify("connected", { peer, address: location(`${connection.remoteAddr}`), direction: connection.direction });
   });
   node.addEventListener("connection:close", ({ detail: closed }) => {
     const peer = closed.remotePeer.toString();
