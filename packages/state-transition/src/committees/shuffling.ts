@@ -92,6 +92,8 @@ export function shufflingAt(state: BeaconState, epoch: number): Shuffling {
   const decisionRoot =
     decisionSlot < 0 ? state.genesisValidatorsRoot : state.blockRoots.get(decisionSlot % state.blockRoots.length);
   const shuffling = cachesOf(state).shuffling(`${epoch} ${toHex(decisionRoot)} ${toHex(seed)}`, create);
+  // Until the epoch ends, another block can still change this one's seed.
+  if (epoch > state.epoch + preset.MIN_SEED_LOOKAHEAD) return shuffling;
   heldMemo.set(state, [...held.filter((each) => each.epoch >= previousEpoch(state)), shuffling]);
   return shuffling;
 }
