@@ -2,6 +2,7 @@ import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
 import { type Chain, Pools, Producer } from "@cresset/chain";
+import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
@@ -10,7 +11,7 @@ import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
 import { AGENT } from "./version.ts";
 
 export interface NodeOptions extends OpenChainOptions {
-  readonly peers: Omit<NetworkOptions, "agent" | "keyFile">;
+  readonly peers: Omit<NetworkOptions, "agent" | "keyFile" | "folder" | "networkBootNodes">;
   readonly http?: ListenOptions;
   readonly metrics?: ListenOptions;
   /** For proposers whose validator client names none. */
@@ -25,6 +26,20 @@ export interface BeaconNode {
   close(): Promise<void>;
 }
 
+function networkOptionsOf({ peers, network, datadir }: NodeOptions): NetworkOptions {
+  // A network made by `cresset dev` lives at private addresses, and has no business with the gateway.
+  const isLocal = isLocalSpec(network.spec);
+  return {
+    ...peers,
+    enablePrivateDiscovery: peers.enablePrivateDiscovery ?? isLocal,
+    disableUpnp: peers.disableUpnp ?? isLocal,
+    networkBootNodes: network.bootNodes,
+    agent: AGENT,
+    keyFile: join(datadir, "node.key"),
+    folder: datadir,
+  };
+}
+
 async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<BeaconNode> {
   const { logger, onFailure } = options;
   const registry = new Registry();
@@ -32,7 +47,7 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   for (const warning of options.network.warnings) logger.warn(warning);
 
   const pools = new Pools({ chain, verifier: verifier.batched, registry });
-  const peers = { ...options.peers, agent: AGENT, keyFile: join(options.datadir, "node.key") };
+  const peers = networkOptionsOf(options);
   const network = cleanup.closing(await startNetwork({ chain, pools, options: peers, logger, registry, onFailure }));
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
 

@@ -56,12 +56,7 @@ async function run(values: Values): Promise<void> {
     ignoreWsCheck: values.ignoreWsCheck,
     trustedCheckpoint: values.wssCheckpoint,
   };
-  const logger = createLogger(values);
-  await runUntilStopped(logger, async (lifetime) => {
-    const node = await startBeaconNode({ ...options, ...lifetime });
-    if (!values.disableDiscovery) logger.warn("This release cannot discover peers: it dials only --libp2p-addresses");
-    return node;
-  });
+  await runUntilStopped(createLogger(values), (lifetime) => startBeaconNode({ ...options, ...lifetime }));
 }
 
 export function beaconCommand(): Command {

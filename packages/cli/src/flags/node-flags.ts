@@ -2,8 +2,9 @@
 import type { ListenOptions } from "@cresset/api";
 import type { NodeOptions } from "@cresset/node";
 import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
-import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
+import { flagName, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { executionAddress, integer, oneOf, path, port, text } from "./parsers.ts";
+import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
 
 const LOOPBACK = "127.0.0.1";
 const DEFAULT_PORTS = { http: 5052, metrics: 5054 } as const;
@@ -23,18 +24,7 @@ export const NODE_FLAGS = {
     integer(0, 2 ** 32),
     "How old the merge block must be to be imported unverified (default: 128)",
   ),
-  listenAddress: repeated("IP", text, "Where to listen for peers; twice for IPv4 and IPv6"),
-  port: single("PORT", port, "TCP port for peers (default: 9000)"),
-  port6: single("PORT", port, "The same for IPv6, when listening on both (default: --port)"),
-  quicPort: single("PORT", port, "UDP port for QUIC (default: --port plus one)"),
-  quicPort6: single("PORT", port, "The same for IPv6, when listening on both (default: --port6 plus one)"),
-  disableQuic: toggle("Use TCP alone"),
-  enrAddress: repeated("IP", text, "The address to advertise in the node's record"),
-  enrTcpPort: single("PORT", port, "The TCP port to advertise"),
-  enrQuicPort: single("PORT", port, "The QUIC port to advertise"),
-  disableDiscovery: toggle("Look for no peers, and dial only --libp2p-addresses"),
-  libp2pAddresses: repeated("MULTIADDR", text, "Peers to dial and stay connected to"),
-  targetPeers: single("COUNT", integer(0, 10_000), "Turn away further peers at this many (default: 100)"),
+  ...PEER_FLAGS,
   http: toggle("Serve the Beacon API"),
   httpAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
   httpPort: single("PORT", port, `Its port (default: ${DEFAULT_PORTS.http})`),
@@ -81,19 +71,7 @@ export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptio
     engine: engineOptions(values),
     suggestedFeeRecipient: values.suggestedFeeRecipient,
     safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,
-    peers: {
-      listenAddresses: values.listenAddress,
-      port: values.port,
-      port6: values.port6,
-      quicPort: values.quicPort,
-      quicPort6: values.quicPort6,
-      disableQuic: values.disableQuic,
-      enrAddresses: values.enrAddress,
-      enrTcpPort: values.enrTcpPort,
-      enrQuicPort: values.enrQuicPort,
-      staticPeers: values.libp2pAddresses,
-      targetPeers: values.targetPeers,
-    },
+    peers: peerOptionsOf(values),
     http: serverOptions(values, "http"),
     metrics: serverOptions(values, "metrics"),
   };

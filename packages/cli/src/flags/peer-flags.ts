@@ -1,0 +1,57 @@
+import type { NodeOptions } from "@cresset/node";
+import { repeated, single, toggle, type ValuesOf } from "./flag.ts";
+import { integer, path, port, text } from "./parsers.ts";
+
+export const PEER_FLAGS = {
+  listenAddress: repeated("IP", text, "Where to listen for peers; twice for IPv4 and IPv6"),
+  port: single("PORT", port, "TCP port for peers, and UDP port for discovery (default: 9000)"),
+  port6: single("PORT", port, "The same for IPv6, when listening on both (default: --port)"),
+  quicPort: single("PORT", port, "UDP port for QUIC (default: --port plus one)"),
+  quicPort6: single("PORT", port, "The same for IPv6, when listening on both (default: --port6 plus one)"),
+  disableQuic: toggle("Use TCP alone"),
+  p2pPrivKey: single("FILE", path, "A node key of your own, as hex or 32 raw bytes"),
+  bootNodes: repeated("ENR", text, "Records to begin discovery from, in place of the network's"),
+  enrAddress: repeated("HOST", text, "The IP address or host name to advertise in the node's record"),
+  enrTcpPort: single("PORT", port, "The TCP port to advertise"),
+  enrUdpPort: single("PORT", port, "The discovery port to advertise"),
+  enrQuicPort: single("PORT", port, "The QUIC port to advertise"),
+  disableEnrAutoUpdate: toggle("Take no address for the record from other nodes or the gateway"),
+  enablePrivateDiscovery: toggle("Use private and loopback addresses that discovery finds"),
+  disableDiscovery: toggle("Look for no peers, and dial only static and trusted ones"),
+  disablePacketFilter: toggle("Lift the limit on discovery packets from one address"),
+  disableUpnp: toggle("Ask the gateway to map no ports"),
+  targetPeers: single("COUNT", integer(0, 10_000), "How many peers to keep (default: 100)"),
+  libp2pAddresses: repeated("MULTIADDR", text, "Peers to dial and stay connected to"),
+  trustedPeers: repeated("PEER", text, "Peer ids, or multiaddrs that end in one, which are never banned or pruned"),
+  p2pAllowlist: repeated("CIDR", text, "Talk only to peers in these ranges"),
+  p2pDenylist: repeated("CIDR", text, "Never talk to peers in these ranges"),
+  subscribeAllSubnets: toggle("Join and advertise every attestation and sync committee subnet"),
+} as const;
+
+export function peerOptionsOf(values: ValuesOf<typeof PEER_FLAGS>): NodeOptions["peers"] {
+  return {
+    listenAddresses: values.listenAddress,
+    port: values.port,
+    port6: values.port6,
+    quicPort: values.quicPort,
+    quicPort6: values.quicPort6,
+    disableQuic: values.disableQuic,
+    suppliedKeyFile: values.p2pPrivKey,
+    bootNodes: values.bootNodes,
+    enrAddresses: values.enrAddress,
+    enrTcpPort: values.enrTcpPort,
+    enrUdpPort: values.enrUdpPort,
+    enrQuicPort: values.enrQuicPort,
+    disableEnrAutoUpdate: values.disableEnrAutoUpdate,
+    enablePrivateDiscovery: values.enablePrivateDiscovery,
+    disableDiscovery: values.disableDiscovery ?? false,
+    disablePacketFilter: values.disablePacketFilter,
+    disableUpnp: values.disableUpnp,
+    targetPeers: values.targetPeers,
+    staticPeers: values.libp2pAddresses,
+    trustedPeers: values.trustedPeers,
+    allowList: values.p2pAllowlist,
+    denyList: values.p2pDenylist,
+    subscribeAllSubnets: values.subscribeAllSubnets,
+  };
+}
