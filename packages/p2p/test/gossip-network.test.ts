@@ -65,6 +65,7 @@ it.each([
     "flood",
     64,
   ],
+  ["messages on an unknown topic", "no_such_topic", 30, () => randomBytes(8), "unknown_topic", 0],
 ])("drops %s unjudged, and then their sender", async (_what, name, count, bytesOf, rule, mostJudged) => {
   let judged = 0;
   const node = await startAtSlot({ validators: { [name]: async () => ignore(`useless_${++judged}`) } });
@@ -81,7 +82,8 @@ it.each([
   await peer.dial(multiaddr(node.tcp));
   const topic = topicId(name, period);
   const router = peer.services.gossip;
-  await until(() => node.statuses.size && router.getSubscribers(topic).length && router.streamsOutbound.size);
+  await until(() => node.statuses.size && router.streamsOutbound.size && router.topics.size);
+  router.topics.set(topic, new Set([node.id]));
   await Promise.all(Array.from({ length: count }, () => router.publish(topic, bytesOf())));
   await until(() => node.statuses.size === 0);
   expect(node.logged(`gossip_${rule}`)).toBe(true);

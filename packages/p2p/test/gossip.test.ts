@@ -180,13 +180,23 @@ describe("limits", () => {
 
   it("let a peer send four slots' worth, then drop its messages, then blame it", () => {
     const rates = new RateLimits();
-    const arrivals = Array.from({ length: 192 }, () => rates.arrive(block, "a"));
+    const arrivals = Array.from({ length: 192 }, () => rates.arrive(block, "a", 200));
     expect([arrivals.indexOf("excess"), arrivals.indexOf("flood"), arrivals.lastIndexOf("flood")]).toEqual([
       64, 127, 191,
     ]);
-    expect([rates.arrive(block, "b"), rates.arrive(vote, "a")]).toEqual(["allowed", "allowed"]);
+    expect([rates.arrive(block, "b", 200), rates.arrive(vote, "a", 200)]).toEqual(["allowed", "allowed"]);
     rates.passSlots(1);
-    expect(Array.from({ length: 17 }, () => rates.arrive(block, "a")).indexOf("excess")).toBe(16);
+    expect(Array.from({ length: 17 }, () => rates.arrive(block, "a", 200)).indexOf("excess")).toBe(16);
+  });
+
+  it("count a large message as several, unless it is accepted", () => {
+    const rates = new RateLimits();
+    const size = 10 * 2 ** 20;
+    for (let count = 0; count < 100; count++) {
+      expect(rates.arrive(block, "a", size)).toBe("allowed");
+      rates.giveBack(block, "a", size);
+    }
+    expect(Array.from({ length: 7 }, () => rates.arrive(block, "a", size)).indexOf("excess")).toBe(6);
   });
 
   it("give one peer half of the room, and keep room for blocks whatever else waits", () => {

@@ -11,6 +11,13 @@ const MAX_OTHER_BYTES = 128 * 2 ** 20;
 /** About what a pending message holds on both threads, however short it is. */
 const MIN_MESSAGE_BYTES = 1024;
 
+/** Large messages count as several, so that a slot's worth of any topic unpacks to no more than this. */
+const MAX_BYTES_PER_SLOT = 16 * 2 ** 20;
+
+function costOf({ maxPerSlot, maxSize }: WireTopic, size: number): number {
+  return Math.max(1, Math.floor((Math.min(size, maxSize) * maxPerSlot) / MAX_BYTES_PER_SLOT));
+}
+
 export type Arrival = "allowed" | "excess" | "flood";
 
 /** Counts each peer's messages on a topic, repeats included. Those that are accepted are given back. */
@@ -18,27 +25,31 @@ export class RateLimits {
   private readonly sent = new Map<WireTopic, Map<PeerId, number>>();
 
   /** Gives `flood` once for each further burst of excess. */
-  arrive(topic: WireTopic, peer: PeerId): Arrival {
+  arrive(topic: WireTopic, peer: PeerId, size: number): Arrival {
     const byPeer = this.sent.get(topic) ?? new Map<PeerId, number>();
     this.sent.set(topic, byPeer);
     const burst = topic.maxPerSlot * BURST_SLOTS;
-    const count = (byPeer.get(peer) ?? 0) + 1;
+    const count = (byPeer.get(peer) ?? 0) + costOf(topic, size);
     byPeer.set(peer, count < 2 * burst ? count : burst);
     if (count <= burst) return "allowed";
     return count < 2 * burst ? "excess" : "flood";
   }
 
-  giveBack(topic: WireTopic, peer: PeerId, count = 1): void {
-    const byPeer = this.sent.get(topic);
-    const left = (byPeer?.get(peer) ?? 0) - count;
-    if (left > 0) byPeer?.set(peer, left);
-    else byPeer?.delete(peer);
+  giveBack(topic: WireTopic, peer: PeerId, size: number): void {
+    this.forgive(topic, peer, costOf(topic, size));
   }
 
   passSlots(slots: number): void {
     for (const [topic, byPeer] of this.sent) {
-      for (const peer of byPeer.keys()) this.giveBack(topic, peer, slots * topic.maxPerSlot);
+      for (const peer of byPeer.keys()) this.forgive(topic, peer, slots * topic.maxPerSlot);
     }
+  }
+
+  private forgive(topic: WireTopic, peer: PeerId, count: number): void {
+    const byPeer = this.sent.get(topic);
+    const left = (byPeer?.get(peer) ?? 0) - count;
+    if (left > 0) byPeer?.set(peer, left);
+    else byPeer?.delete(peer);
   }
 }
 

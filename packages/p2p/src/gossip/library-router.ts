@@ -41,6 +41,7 @@ export interface LibraryRouter extends GossipSub {
   createOutboundStream(peer: Libp2pPeerId, connection: Connection): Promise<void>;
   onPeerDisconnected(peer: Libp2pPeerId): void;
   handlePeerReadStreamError(): void;
+  handleReceivedRpc(from: Libp2pPeerId, frame: RPC): Promise<void>;
   handleReceivedMessage(from: Libp2pPeerId, message: RPC.Message): Promise<void>;
   sendSubscriptions(peer: PeerId, topics: string[], subscribe: boolean): void;
   reportMessageValidationResult(id: string, source: PeerId, result: TopicValidatorResult): void;

@@ -38,7 +38,18 @@ interface Pending {
   readonly id: string;
   readonly topic: WireTopic;
   readonly peer: PeerId;
+  readonly size: number;
   readonly release: () => void;
+}
+
+/** A snappy block starts with its unpacked size, as a varint. */
+function declaredSize(packed: Uint8Array = new Uint8Array()): number {
+  let size = 0;
+  for (let at = 0; at < Math.min(packed.length, 5); at++) {
+    size += (packed[at] & 0x7f) * 128 ** at;
+    if (packed[at] < 0x80) break;
+  }
+  return size;
 }
 
 /** Gossip on the network thread. A message is passed on only once the main thread accepts it. */
@@ -74,9 +85,16 @@ export class GossipRouter {
     const router = createLibraryRouter(components, settings, (id) => this.topic(id));
     this.router = router;
 
+    // The library passes over unknown topics in silence. We never join one, so no honest peer sends on it.
+    const receiveFrame = router.handleReceivedRpc.bind(router);
+    router.handleReceivedRpc = (from, frame) => {
+      if (frame.messages.some(({ topic }) => !this.topics.has(topic)))
+        this.blame(from.toString(), "gossip_unknown_topic");
+      return receiveFrame(from, frame);
+    };
     const receive = router.handleReceivedMessage.bind(router);
     router.handleReceivedMessage = async (from, message) => {
-      if (this.admits(this.topic(message.topic), from.toString())) await receive(from, message);
+      if (this.admits(this.topic(message.topic), from.toString(), message.data)) await receive(from, message);
     };
     const penalize = router.score.rejectInvalidMessage.bind(router.score);
     router.score.rejectInvalidMessage = (peer, topic) => {
@@ -127,8 +145,8 @@ export class GossipRouter {
   }
 
   /** Decided before the message is unpacked, hashed or remembered. */
-  private admits(topic: WireTopic, peer: PeerId): boolean {
-    const arrival = this.rates.arrive(topic, peer);
+  private admits(topic: WireTopic, peer: PeerId, packed: Uint8Array | undefined): boolean {
+    const arrival = this.rates.arrive(topic, peer, declaredSize(packed));
     if (arrival === "flood") this.blame(peer, "gossip_flood");
     if (arrival === "allowed" && this.router.mesh.has(topic.id)) return true;
     this.drop(topic.id, arrival === "allowed" ? "not_joined" : "peer_rate");
@@ -148,7 +166,7 @@ export class GossipRouter {
       return;
     }
     const message = { ticket: this.nextTicket++, topic: topic.id, peer, bytes: compact(msg.data) };
-    this.pending.set(message.ticket, { id, topic, peer, release });
+    this.pending.set(message.ticket, { id, topic, peer, size: msg.data.length, release });
     if (topic.isUrgent) void this.handOver([message]);
     else this.batches.add(message);
   }
@@ -165,7 +183,7 @@ export class GossipRouter {
       if (message === undefined) continue;
       this.pending.delete(ticket);
       message.release();
-      if (outcome === "accept") this.rates.giveBack(message.topic, message.peer);
+      if (outcome === "accept") this.rates.giveBack(message.topic, message.peer, message.size);
       this.router.reportMessageValidationResult(message.id, message.peer, RESULTS[outcome]);
     }
   }
