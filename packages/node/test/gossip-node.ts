@@ -12,7 +12,9 @@ export function listen(node) {
   const pools = node.pools ?? new Pools({ chain, verifier: new BatchingVerifier(node.verifier.verify, 1), registry });
   const fetched = [];
   const fetch = (missing, peer) => fetched.push({ ...missing, peer });
-  const judge = new GossipJudge({ chain, pools, fetch, registry });
+  const blamed = [];
+  const onLateReject = (peer, rule) => blamed.push({ peer, rule });
+  const judge = new GossipJudge({ chain, pools, fetch, onLateReject, registry });
   onTestFinished(() => judge.close());
   const metric = async (name, labels = {}) => {
     const { values } = await registry.getSingleMetric(name).get();
@@ -23,6 +25,7 @@ export function listen(node) {
     validators: judge.validators,
     pools,
     fetched,
+    blamed,
     metric,
     send: (votes, peer = "peer") =>
       Promise.all(votes.map(({ vote, subnet }) => judge.validators.beacon_attestation(vote, peer, subnet))),

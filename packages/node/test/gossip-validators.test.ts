@@ -60,6 +60,17 @@ describe("a vote for an unknown block", () => {
     await until("cresset_vote_verdicts_total", votes.length, { verdict: "accept" });
   });
 
+  it("costs its sender even if it turns out forged only after that", async () => {
+    const { node, send, holds, blamed } = await lagging();
+    const verdicts = send([{ ...votes[0], vote: { ...votes[0].vote, signature: votes[1].vote.signature } }], "forger");
+    await holds(1);
+    await node.setSlot(8, FORWARDING_MS);
+    await verdicts;
+    await node.sync(late);
+    await vi.waitUntil(() => blamed.length > 0, { timeout: 60_000 });
+    expect(blamed).toEqual([{ peer: "forger", rule: "vote_signature" }]);
+  });
+
   it("is dropped when the block never comes", async () => {
     const { node, send, holds, until } = await lagging();
     const verdicts = send(votes);

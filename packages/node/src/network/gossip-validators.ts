@@ -19,16 +19,20 @@ export interface GossipJudgeParts {
   readonly pools: Pools;
   /** Asks for what a message of `peer` waits for. */
   readonly fetch: (missing: Missing, peer: PeerId) => void;
+  /** A message turned out invalid after gossip had been told to ignore it. */
+  readonly onLateReject: (peer: PeerId, rule: string) => void;
   readonly registry: Registry;
 }
 
 export class GossipJudge {
   readonly validators: Required<GossipValidators>;
   private readonly chain: Chain;
+  private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;
 
-  constructor({ chain, pools, fetch, registry }: GossipJudgeParts) {
+  constructor({ chain, pools, fetch, onLateReject, registry }: GossipJudgeParts) {
     this.chain = chain;
+    this.onLateReject = onLateReject;
     this.held = new HeldMessages(chain, fetch, registry);
     const via =
       <Message>(kind: WorkKind, submit: (message: Message, subnet?: number) => Judgement) =>
@@ -66,8 +70,16 @@ export class GossipJudge {
     if (first.kind !== "wait") return first;
     // Past the deadline gossip has its answer, and the message goes on waiting only so that it counts here.
     return new Promise((resolve, reject) => {
-      const cancel = clock.at(deadline, () => resolve(ignore("held_too_long_to_forward")));
-      this.judgeAfterWait(first, kind, peer, submit).then(resolve, reject).finally(cancel);
+      let isLate = false;
+      const cancel = clock.at(deadline, () => {
+        isLate = true;
+        resolve(ignore("held_too_long_to_forward"));
+      });
+      const settle = (verdict: Verdict<unknown>): void => {
+        if (!isLate) resolve(verdict);
+        else if (verdict.kind === "reject") this.onLateReject(peer, verdict.rule);
+      };
+      this.judgeAfterWait(first, kind, peer, submit).then(settle).catch(reject).finally(cancel);
     });
   }
 

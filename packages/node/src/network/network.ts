@@ -49,6 +49,7 @@ export async function startNetwork({
     chain,
     pools,
     fetch: (missing, origin) => sync.onMissing({ ...missing, origin }),
+    onLateReject: (peer, rule) => p2p.reportFault(peer, rule, "major"),
     registry,
   });
   const p2p: P2p = new P2p(options, {
