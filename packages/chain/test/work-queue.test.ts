@@ -12,7 +12,7 @@ const times = (count, make) => Array.from({ length: count }, (_, index) => make(
 
 it("starts blocks first and backfill last, and the newest of the votes before the others", async () => {
   const queue = newQueue();
-  const order = ["block", "payload", "duty", "payload_vote", "aggregate", "vote", "peer_request", "background"];
+  const order = ["block", "payload", "payload_vote", "aggregate", "vote", "peer_request", "background"];
   const started = [];
   const add = (kind) => times(2, (index) => queue.run(kind, () => started.push(`${kind} ${index}`)));
   await Promise.all(order.toReversed().flatMap(add));

@@ -15,8 +15,7 @@ export interface WorkLimits {
 export const PRIORITIES = {
   block: { length: 256, concurrency: 32, first: "oldest" },
   payload: { length: 256, concurrency: 32, first: "oldest" },
-  /** Our validators' calls to the API. */
-  duty: { length: 4096, concurrency: 256, first: "oldest" },
+  // Our validators' duties rank here, but join no queue: the API serves them between any two turns.
   payload_vote: { length: 2048, concurrency: 512, first: "newest" },
   /** Sync contributions too. */
   aggregate: { length: 4096, concurrency: 128, first: "newest" },
