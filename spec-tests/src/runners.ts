@@ -4,6 +4,7 @@ import { bls } from "./runners/bls.ts";
 import { epochProcessing } from "./runners/epoch-processing.ts";
 import { forkChoice, sync } from "./runners/fork-choice.ts";
 import { genesis } from "./runners/genesis.ts";
+import { networking } from "./runners/networking.ts";
 import { operations } from "./runners/operations.ts";
 import { rewards } from "./runners/rewards.ts";
 import { shuffling } from "./runners/shuffling.ts";
@@ -28,7 +29,7 @@ const RUNNERS: Readonly<Record<string, Runner>> = {
   genesis,
   light_client: lightClient,
   merkle_proof: merkleProof,
-  networking: skippedBecause("networking: gossip covers only blocks and payloads so far"),
+  networking,
   operations,
   random,
   rewards,

@@ -2,6 +2,7 @@ import { VERSION } from "@cresset/node";
 import { describeError } from "@cresset/spec";
 import { Command } from "commander";
 import { beaconCommand } from "./commands/beacon.ts";
+import { bootNodeCommand } from "./commands/boot-node.ts";
 import { devCommand } from "./commands/dev.ts";
 import { replayCommand } from "./commands/replay.ts";
 import { printable } from "./logging.ts";
@@ -17,6 +18,7 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
     .description("An Ethereum consensus client. Any flag can also come from --config FILE or a CRESSET_* variable.")
     .version(`cresset ${VERSION}`)
     .addCommand(beaconCommand())
+    .addCommand(bootNodeCommand())
     .addCommand(devCommand())
     .addCommand(replayCommand());
   try {

@@ -11,7 +11,7 @@ const MAX_STOP_MS = 50_000;
 /** Resolves once the node has stopped for SIGINT or SIGTERM. Rejects if it could not start, or could not go on. */
 export async function runUntilStopped(
   logger: Logger,
-  start: (lifetime: Lifetime) => Promise<BeaconNode>,
+  start: (lifetime: Lifetime) => Promise<Pick<BeaconNode, "close">>,
 ): Promise<void> {
   const controller = new AbortController();
   const stop = controller.signal;

@@ -24,7 +24,7 @@ export const FREE_PORTS = [
   "0",
 ];
 
-export const until = (condition) => vi.waitUntil(condition, { timeout: 180_000, interval: 100 });
+export const until = (condition, timeout = 180_000) => vi.waitUntil(condition, { timeout, interval: 100 });
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), "cresset-cli-"));
@@ -52,8 +52,7 @@ export async function expectRefusal(parameters, ...parts) {
   expect(code).toBe(1);
 }
 
-/** Starts a node, and resolves once it serves the API and metrics. */
-export async function startNode(parameters, env = {}) {
+function start(parameters, env = {}) {
   const child = spawn(process.execPath, [CRESSET, ...parameters, "--log-format", "json"], {
     env: { ...process.env, ...env },
   });
@@ -71,6 +70,26 @@ export async function startNode(parameters, env = {}) {
       if (entry === undefined && child.exitCode !== null) throw new Error(`The node ended: ${stderr}`);
       return entry;
     });
+  return { child, exited, logs, logged, errors: () => stderr };
+}
+
+/** Gives the record of a boot node on loopback. */
+export async function startBootNode(network) {
+  const where = [
+    "--listen-address",
+    "127.0.0.1",
+    "--port",
+    "0",
+    "--enable-private-discovery",
+    "--datadir",
+    scratchFolder(),
+  ];
+  return (await start(["boot-node", "--testnet-dir", network, ...where]).logged("Boot node record")).enr;
+}
+
+/** Starts a node, and resolves once it serves the API and metrics. */
+export async function startNode(parameters, env = {}) {
+  const { child, exited, logs, logged, errors } = start(parameters, env);
   const { url } = await logged("Serving the Beacon API");
   const { url: metricsUrl } = await logged("Serving metrics");
   const get = async (path) => (await fetch(url + path)).json();
@@ -82,7 +101,7 @@ export async function startNode(parameters, env = {}) {
     metrics: async () => (await fetch(metricsUrl)).text(),
     head: async () => (await get("/eth/v1/beacon/headers/head")).data,
     finalized: async () => (await get("/eth/v1/beacon/states/head/finality_checkpoints")).data.finalized,
-    ended: async () => ({ code: (await exited)[0], stderr }),
+    ended: async () => ({ code: (await exited)[0], stderr: errors() }),
     async stop(signal) {
       child.kill(signal);
       return (await exited)[0];

@@ -121,7 +121,7 @@ export class P2p {
       call: (name, argument) => this.bridge.call(name, argument),
       notify: (name, argument) => this.bridge.notify(name, argument),
     };
-    const requester = new Requester(network, protocols, digests);
+    const requester = new Requester(network, protocols, digests, slotClock.clock);
     this.requester = requester;
     this.manager = new PeerManager({
       peers,
@@ -311,6 +311,7 @@ export class P2p {
     await this.bridge.call("stop", undefined).catch(() => {});
     clearTimeout(giveUp);
     this.bridge.close("the network is closed");
+    this.requester.close();
     await this.responses.closeAll();
     await this.thread.terminate();
   }

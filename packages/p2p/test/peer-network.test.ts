@@ -7,6 +7,7 @@ import { multiaddr } from "@multiformats/multiaddr";
 import { describe, expect, it } from "vitest";
 import { PeerFile } from "../src/peers/peer-file.ts";
 import { peerOptionsOf } from "../src/peers/peer-options.ts";
+import { Pacing } from "../src/reqresp/pacing.ts";
 import { Gate } from "../src/thread/gate.ts";
 import { ByteReader } from "../src/wire/byte-reader.ts";
 import { encodeChunk, encodeErrorChunk, encodeRequest, readChunk } from "../src/wire/chunks.ts";
@@ -30,20 +31,20 @@ const answering = (bytes: Uint8Array) => async (stream) => {
 
 describe("finding peers", () => {
   it("dials what discovery finds, over QUIC if it can, and after a restart dials what it remembers", async () => {
-    const first = await startNode(DISCOVERING);
-    const bootNodes = [first.p2p.identity().enr];
-    const stored = storing();
-    const [plain, node] = await Promise.all([
-      startNode({ ...DISCOVERING, bootNodes, disableQuic: true, targetPeers: 0 }),
-      startNode({ ...DISCOVERING, ...stored, bootNodes }),
+    const [first, plain] = await Promise.all([
+      startNode(DISCOVERING),
+      startNode({ ...DISCOVERING, disableQuic: true, targetPeers: 0 }),
     ]);
+    const bootNodes = [first, plain].map(({ p2p }) => p2p.identity().enr);
+    const stored = storing();
+    const node = await startNode({ ...DISCOVERING, ...stored, bootNodes });
     await until(() => node.p2p.peers().find(({ peer, enr, metadata }) => peer === first.id && enr && metadata));
-    expect(node.p2p.peers()).toMatchObject([
+    expect(node.p2p.peers().filter(({ peer }) => peer === first.id)).toMatchObject([
       { address: expect.stringContaining("quic-v1"), enr: bootNodes[0], metadata: first.p2p.identity().metadata },
     ]);
     // It wants no peers, so it is reached over TCP and says goodbye.
     await until(() => node.p2p.knownPeers().find(({ peer, state }) => peer === plain.id && state === "disconnected"));
-    expect(node.logged('"meaning":"tooManyPeers"')).toBe(true);
+    await until(() => node.logged('"meaning":"tooManyPeers"'));
 
     const before = node.p2p.identity();
     node.p2p.gossip.addSyncDuties([{ subnet: 2, untilEpoch: 14 }]);
@@ -144,6 +145,38 @@ describe("an honest peer of an older make", () => {
   });
 });
 
+describe("a peer that refuses us for our rate", () => {
+  it("is asked for two blocks a second for an hour", () => {
+    const pacing = new Pacing();
+    pacing.onFailure("A", { failure: "refused", detail: "code 2: oops" }, 0);
+    expect(pacing.reserve("A", 32, 0)).toBe(0);
+    pacing.onFailure("A", { failure: "refused", detail: "code 1: rate limited" }, 0);
+    expect([32, 32, 128, 1].map((chunks) => pacing.reserve("A", chunks, 0))).toEqual([
+      16_000,
+      32_000,
+      undefined,
+      32_500,
+    ]);
+    expect([pacing.reserve("B", 32, 0), pacing.reserve("A", 128, 3_600_000)]).toEqual([0, 3_600_000]);
+  });
+
+  it("does not hold up closing", async () => {
+    const peer = await startBarePeer();
+    await peer.handle(protocol("beacon_blocks_by_root/2"), answering(encodeErrorChunk({ code: 139, message: "" })));
+    const { p2p } = await startNode({
+      clock: new ManualClock(1_800_000_000_000),
+      staticPeers: [`${peer.getMultiaddrs()[0]}`],
+    });
+    await until(() => p2p.peers().length);
+    const ask = () => p2p.request(`${peer.peerId}`, "blocksByRoot", [GENESIS_ROOT]);
+    expect(await ask()).toMatchObject({ failure: "refused" });
+    const waiting = ask();
+    await p2p.request(`${peer.peerId}`, "ping", 0n);
+    await p2p.close();
+    expect(await waiting).toMatchObject({ failure: "disconnected" });
+  });
+});
+
 describe("the stored peers", () => {
   const stored = {
     metadataSequence: 3,
@@ -177,7 +210,7 @@ describe("the stored peers", () => {
   });
 });
 
-describe("the lists and trusted peers", () => {
+describe("the rules on addresses", () => {
   it("hold for a host name's addresses, and for IPv4 written as IPv6", async () => {
     const gate = new Gate({ allowList: ["127.0.0.0/8"], denyList: ["127.0.0.2"] });
     const dial = (address: string) => gate.dial(address, async (each) => each);
@@ -185,6 +218,17 @@ describe("the lists and trusted peers", () => {
     for (const host of ["ip4/127.0.0.2", "ip6/::ffff:7f00:2", "ip6/::1"]) {
       await expect(dial(`/${host}/tcp/1`)).rejects.toThrow(/rule out/);
     }
+  });
+
+  it("leave one address four unfinished handshakes, and a banned address none but its trusted peers", () => {
+    const gate = new Gate({});
+    const { denyInboundConnection, denyInboundEncryptedConnection } = gate.gater;
+    const connections = Array.from({ length: 5 }, () => ({ remoteAddr: "/ip4/192.0.2.1/tcp/1", status: "open" }));
+    expect(connections.map((each) => denyInboundConnection(each))).toEqual([false, false, false, false, true]);
+    connections[0].status = "aborted";
+    expect(denyInboundConnection(connections[4])).toBe(false);
+    gate.refuse({ peers: [], groups: ["192.0.2.1"], exempt: ["T"] });
+    expect(["A", "T"].map((peer) => denyInboundEncryptedConnection(peer, connections[1]))).toEqual([true, false]);
   });
 
   it.each([

@@ -7,6 +7,7 @@ export { type ConfigLayer, formatConfigFile, readConfigFile, readYamlFile } from
 export { builtInConfig } from "./config/resolve-config.ts";
 export type { Config, ConfigText } from "./config/schema.ts";
 export * from "./constants.ts";
+export * from "./custody.ts";
 export * from "./deadlines.ts";
 export * from "./fork-digest.ts";
 export * from "./forks.ts";

@@ -15,11 +15,13 @@ export interface StatusStep {
   readonly latest_valid_hash: string | null;
 }
 
-/** An engine that answers what a case's steps have told it to, and finds any other payload valid. */
+/** An engine that answers what a case's steps have told it to, and `fallback` for any other payload. */
 export class ScriptedEngine implements ExecutionEngine {
   readonly status = "online";
   private readonly statuses = new Map<Hex, PayloadStatus>();
   private readonly powBlocks = new Map<Hex, Value<"PowBlock">>();
+
+  constructor(private readonly fallback: PayloadStatus["status"] = "VALID") {}
 
   setStatus(blockHash: Hex, { status, latest_valid_hash: latestValidHash }: StatusStep): void {
     this.statuses.set(blockHash, {
@@ -49,6 +51,6 @@ export class ScriptedEngine implements ExecutionEngine {
   }
 
   private statusOf(hash: Uint8Array): PayloadStatus {
-    return this.statuses.get(toHex(hash)) ?? { status: "VALID" };
+    return this.statuses.get(toHex(hash)) ?? { status: this.fallback };
   }
 }

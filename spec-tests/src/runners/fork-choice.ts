@@ -32,7 +32,7 @@ interface Step {
 const STEP_DETAILS = ["valid", "blobs", "proofs", "columns", "payload_status"];
 /** The specification's handlers keep nothing for later. */
 const AT_ONCE = { keepWaiting: false };
-const TRUSTING_VERIFIER: SignatureVerifier = { verify: async (sets) => sets.map(() => true) };
+export const TRUSTING_VERIFIER: SignatureVerifier = { verify: async (sets) => sets.map(() => true) };
 
 class Scenario {
   private readonly engine = new ScriptedEngine();

@@ -19,6 +19,7 @@ import { type CommitteeVote, voteKey } from "./attestation-pool.ts";
 import { SeenAggregates, SeenValidators } from "./seen.ts";
 import { type Signed, signatureSetAt } from "./signatures.ts";
 import { checkFormat, dataRootOf, findCommittee } from "./vote-rules.ts";
+import type { VotedBlocks } from "./voted-blocks.ts";
 
 /** One validator's vote: an `Attestation` with one bit before Electra, and a `SingleAttestation` since. */
 export type UnaggregatedAttestation = Value<"Attestation"> | Value<"SingleAttestation">;
@@ -55,6 +56,7 @@ export class AttestationVerifier {
   constructor(
     private readonly chain: Chain,
     private readonly verifier: SignatureVerifier,
+    private readonly blocks: VotedBlocks,
   ) {}
 
   async single(attestation: UnaggregatedAttestation, givenSubnet?: number): Promise<Verdict<Verified<SingleVote>>> {
@@ -66,7 +68,8 @@ export class AttestationVerifier {
     if ("committeeBits" in attestation) return reject("vote_format", "expected a SingleAttestation");
     if (isSingle && this.attesters.has(epoch, narrow(attestation.attesterIndex))) return repeated;
     const committeeIndex = narrow(isSingle ? attestation.committeeIndex : data.index);
-    const found = checkFormat(spec, data, isSingle) ?? (await findCommittee(this.chain, data, committeeIndex));
+    const found =
+      checkFormat(spec, data, isSingle) ?? (await findCommittee(this.chain, this.blocks, data, committeeIndex));
     if (found.kind !== "accept") return found;
 
     const { state, committee, committeesPerSlot } = found.value;
@@ -106,7 +109,7 @@ export class AttestationVerifier {
       if (this.aggregates.covers(slot, key, bits)) return ignore("aggregate_already_seen");
       return this.aggregators.has(epoch, aggregator) ? ignore("aggregator_already_seen") : undefined;
     };
-    const found = repetition() ?? (await findCommittee(this.chain, data, committeeIndex));
+    const found = repetition() ?? (await findCommittee(this.chain, this.blocks, data, committeeIndex));
     if (found.kind !== "accept") return found;
 
     const { state, committee } = found.value;

@@ -6,7 +6,7 @@ import { type Verified, verified } from "../verification/verified.ts";
 import type { OperationRules } from "./operation-rules.ts";
 import { ValidatorSet } from "./seen.ts";
 
-/** 32,768 exits, which fill the blocks of seven hours, or 16 slashings that each name a whole mainnet slot twice. */
+/** 32,768 exits, which fill the blocks of seven hours, or 15 slashings that each name a whole mainnet slot twice. */
 const MAX_BYTES = 32 * 2 ** 20;
 
 interface Entry<Operation> {
@@ -71,6 +71,8 @@ export class OperationPool<Operation> {
   /** Applies the gossip rules, and keeps what passes them. */
   async admit(operation: Operation): Promise<Verdict<Verified<readonly number[]>>> {
     const { rules, chain } = this;
+    const oversized = rules.checkSize?.(chain.spec, operation);
+    if (oversized !== undefined) return oversized;
     const subjects = rules.subjects(operation);
     const isRepeat = (): boolean => subjects.every((validator) => this.seen.has(validator));
     if (isRepeat()) return ignore(rules.repeatRule);

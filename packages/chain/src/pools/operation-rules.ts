@@ -11,6 +11,7 @@ import {
   type RuleName,
   reject,
   type SlotClock,
+  type Spec,
   type Value,
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
@@ -30,6 +31,8 @@ import { isFutureSlot } from "./timing.ts";
 export interface OperationRules<Operation> {
   readonly repeatRule: RuleName;
   readonly signatureRule: RuleName;
+  /** Comes before any work that grows with the operation. */
+  checkSize?(spec: Spec, operation: Operation): Refusal | undefined;
   /** Those whom it acts on. They need not exist. */
   subjects(operation: Operation): number[];
   /** Every rule but those of repeats and signatures, against the head's state. */
@@ -116,6 +119,12 @@ function equivocatorsIn(state: BeaconState, slashing: Value<"AttesterSlashing">)
 export const ATTESTER_SLASHING_RULES: OperationRules<Value<"AttesterSlashing">> = {
   repeatRule: "attester_slashing_already_seen",
   signatureRule: "attester_slashing_signature",
+  /** Gloas's lists have no limit of their own. */
+  checkSize({ preset }, { attestation1, attestation2 }) {
+    const limit = preset.MAX_VALIDATORS_PER_COMMITTEE * preset.MAX_COMMITTEES_PER_SLOT;
+    const longest = Math.max(attestation1.attestingIndices.length, attestation2.attestingIndices.length);
+    return longest > limit ? reject("attester_slashing_indices", `${longest}, where the limit is ${limit}`) : undefined;
+  },
   subjects({ attestation1, attestation2 }) {
     const second = new Set(attestation2.attestingIndices.map(narrow));
     return attestation1.attestingIndices.map(narrow).filter((validator) => second.has(validator));

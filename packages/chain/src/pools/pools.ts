@@ -27,6 +27,7 @@ import { PreferenceVerifier } from "./preference-verifier.ts";
 import { SyncPool } from "./sync-pool.ts";
 import { SyncVerifier, type SyncVote } from "./sync-verifier.ts";
 import { oldestCurrentSlot } from "./timing.ts";
+import { VotedBlocks } from "./voted-blocks.ts";
 
 export interface PoolsOptions {
   readonly chain: Chain;
@@ -76,9 +77,10 @@ export class Pools {
     this.attestations = new AttestationPool(chain.spec);
     this.sync = new SyncPool(chain.spec);
     this.payloadVotes = new PayloadVotePool(chain.spec);
-    this.attestationVerifier = new AttestationVerifier(chain, verifier);
+    const blocks = new VotedBlocks(chain);
+    this.attestationVerifier = new AttestationVerifier(chain, verifier, blocks);
     this.syncVerifier = new SyncVerifier(chain, verifier);
-    this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier);
+    this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier, blocks);
     this.voluntaryExits = new OperationPool(chain, verifier, EXIT_RULES);
     this.proposerSlashings = new OperationPool(chain, verifier, PROPOSER_SLASHING_RULES);
     this.attesterSlashings = new OperationPool(chain, verifier, ATTESTER_SLASHING_RULES);

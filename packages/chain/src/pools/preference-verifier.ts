@@ -1,7 +1,5 @@
 import { type SignatureVerifier, toHex } from "@cresset/crypto";
-import type { BlockNode } from "@cresset/fork-choice";
 import { accept, ignore, narrow, reject, type Value, type Verdict, waitFor } from "@cresset/spec";
-import type { BeaconState } from "@cresset/state";
 import { proposerAt, proposersAt, shufflingDecisionSlot } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { type Verified, verified } from "../verification/verified.ts";
@@ -46,7 +44,8 @@ export class PreferenceVerifier {
       return ignore("preferences_block_not_dependent");
     }
 
-    const state = await this.lookaheadState(isOnHeadChain ? undefined : block, epoch, lookaheadSlot);
+    // The block that decides an epoch's committees decides its proposers too.
+    const state = await this.chain.committeeState(block ?? head.node, epoch);
     if (proposersAt(state, epoch) === undefined) return ignore("preferences_too_early", "no proposer is known yet");
     const proposer = proposerAt(state, slot);
     if (proposer !== narrow(message.validatorIndex)) {
@@ -59,12 +58,5 @@ export class PreferenceVerifier {
     if (this.pool.get(slot, root) !== undefined) return repeated;
     this.pool.add(signed);
     return accept(verified(signed));
-  }
-
-  /** A state that has the proposers of `epoch`: on the branch of `block` or, without one, on the head's. */
-  private async lookaheadState(block: BlockNode | undefined, epoch: number, slot: number): Promise<BeaconState> {
-    const { head } = this.chain;
-    if (block !== undefined) return this.chain.stateAt(block.root, slot, "small");
-    return head.state.epoch >= epoch - 1 ? head.state : this.chain.stateAt(head.root, slot, "small");
   }
 }

@@ -1,6 +1,6 @@
 // The rules that single attestations and aggregates share.
 import { type Hex, toHex } from "@cresset/crypto";
-import { ancestorAt, type BlockNode, blockValidity } from "@cresset/fork-choice";
+import { type BlockNode, blockValidity } from "@cresset/fork-choice";
 import {
   accept,
   ignore,
@@ -18,6 +18,7 @@ import type { BeaconState } from "@cresset/state";
 import { shufflingAt } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { isFutureSlot, isVoteTooOld } from "./timing.ts";
+import type { VotedBlocks } from "./voted-blocks.ts";
 
 type Data = Value<"AttestationData">;
 
@@ -50,30 +51,33 @@ function checkPayloadStatus(block: BlockNode, data: Data): Refusal | Wait | unde
   return block.payload === "invalid" ? reject("vote_payload_invalid") : undefined;
 }
 
-function checkBlock({ spec, finalized }: Chain, block: BlockNode, data: Data): Refusal | Wait | undefined {
+function checkBlock(spec: Spec, blocks: VotedBlocks, block: BlockNode, data: Data): Refusal | Wait | undefined {
   const slot = narrow(data.slot);
   if (block.slot > slot) return ignore("vote_before_block", `the block is of slot ${block.slot}`);
   if (blockValidity(block) === "invalid") return ignore("vote_block_invalid");
   const target = spec.epochAt(block.slot) === spec.epochAt(slot) ? block.targetRoot : block.root;
   if (toHex(data.target.root) !== target) return reject("vote_target_root", `the block's target is ${target}`);
-  if (ancestorAt(block, spec.startSlot(finalized.epoch)).root !== finalized.root) {
-    return ignore("vote_conflicts_with_finality");
-  }
+  if (!blocks.descendsFromFinalized(block)) return ignore("vote_conflicts_with_finality");
   return isForkFrom(spec.forkAtSlot(slot), "gloas") ? checkPayloadStatus(block, data) : undefined;
 }
 
 /** Every rule that needs no state comes first, so that a vote which breaks one cannot make us build any. */
-export async function findCommittee(chain: Chain, data: Data, index: number): Promise<Verdict<VotingCommittee>> {
+export async function findCommittee(
+  chain: Chain,
+  blocks: VotedBlocks,
+  data: Data,
+  index: number,
+): Promise<Verdict<VotingCommittee>> {
   const { spec, clock } = chain;
   const slot = narrow(data.slot);
   const epoch = spec.epochAt(slot);
   if (isFutureSlot(clock, slot)) return ignore("vote_future_slot", `slot ${data.slot}`);
   if (isVoteTooOld(clock, slot)) return ignore("vote_too_old", `slot ${data.slot}`);
   if (narrow(data.target.epoch) !== epoch) return reject("vote_target_epoch", `slot ${slot} is in epoch ${epoch}`);
-  const root = toHex(data.beaconBlockRoot);
-  const block = chain.forkChoice.get(root);
-  if (block === undefined) return waitFor({ kind: "block", root });
-  const refusal = checkBlock(chain, block, data);
+  const found = blocks.find(toHex(data.beaconBlockRoot), "vote");
+  if (found.kind !== "accept") return found;
+  const block = found.value;
+  const refusal = checkBlock(spec, blocks, block, data);
   if (refusal !== undefined) return refusal;
 
   const state = await chain.committeeState(block, epoch);

@@ -5,11 +5,13 @@ import { type BeaconState, isStateFrom } from "@cresset/state";
 import { baseRewardPerIncrement, syncRewards } from "@cresset/state-transition";
 import type { Pools } from "../pools/index.ts";
 import { checksSignaturesOf, type PackedAttestation, packAttestations } from "./attestation-packing.ts";
+import { type PackedOperations, packOperations } from "./operation-packing.ts";
 import type { Proposal } from "./proposal.ts";
 
 /** What a block takes from the pools. */
 export interface Operations {
   readonly attestations: readonly PackedAttestation[];
+  readonly others?: PackedOperations;
   readonly syncAggregate?: Value<"SyncAggregate">;
   readonly payloadAttestations?: Value<"PayloadAttestation">[];
 }
@@ -24,28 +26,32 @@ export interface GloasPayload {
   readonly executionRequests: Value<"ExecutionRequests", "gloas">;
 }
 
-export function gatherOperations(pools: Pools, { stateAfterPayload: state, parent }: Proposal): Operations {
+export function gatherOperations(pools: Pools, proposal: Proposal): Operations {
+  const { stateAfterPayload: state, parent } = proposal;
   const { spec } = state;
   const attestations = packAttestations(state, pools.attestations.votes());
+  const others = packOperations(pools, proposal);
   const previousSlot = state.slot - 1;
-  if (!checksSignaturesOf(state, spec.epochAt(previousSlot))) return { attestations };
+  if (!checksSignaturesOf(state, spec.epochAt(previousSlot))) return { attestations, others };
   const payloadAttestations = pools.payloadVotes.aggregates(previousSlot, parent.root);
   return {
     attestations,
+    others,
     syncAggregate: pools.sync.syncAggregate(previousSlot, parent.root),
     payloadAttestations: payloadAttestations.slice(0, spec.preset.MAX_PAYLOAD_ATTESTATIONS),
   };
 }
 
-/** What the block itself pays its proposer, in Gwei. Phase0 pays only at the end of the next epoch. */
-export function proposerReward(state: BeaconState, { attestations, syncAggregate }: Operations): bigint {
-  if (!isStateFrom(state, "altair")) return 0n;
+/** What the block itself pays its proposer, in Gwei. Phase0 pays for votes only at the end of the next epoch. */
+export function proposerReward(state: BeaconState, { attestations, others, syncAggregate }: Operations): bigint {
+  const forSlashings = others?.reward ?? 0n;
+  if (!isStateFrom(state, "altair")) return forSlashings;
   const denominator = BigInt(((WEIGHT_DENOMINATOR - PROPOSER_WEIGHT) * WEIGHT_DENOMINATOR) / PROPOSER_WEIGHT);
   const baseReward = baseRewardPerIncrement(state);
   const syncSeats = BigInt(syncAggregate?.syncCommitteeBits.getTrueBitIndexes().length ?? 0);
   return attestations.reduce(
     (total, { weight }) => total + (BigInt(weight) * baseReward) / denominator,
-    syncSeats * syncRewards(state).proposer,
+    forSlashings + syncSeats * syncRewards(state).proposer,
   );
 }
 
@@ -91,6 +97,10 @@ export function assembleBody(
   // We follow no deposit contract, so we vote for no change.
   body.eth1Data = state.eth1Data;
   body.attestations = operations.attestations.map(({ attestation }) => attestation);
+  body.proposerSlashings = operations.others?.proposerSlashings ?? [];
+  body.attesterSlashings = operations.others?.attesterSlashings ?? [];
+  body.voluntaryExits = operations.others?.voluntaryExits ?? [];
+  if ("blsToExecutionChanges" in body) body.blsToExecutionChanges = operations.others?.credentialChanges ?? [];
   if ("syncAggregate" in body) {
     body.syncAggregate = operations.syncAggregate ?? {
       ...body.syncAggregate,

@@ -21,12 +21,15 @@ import { optimisticError, ProductionError, rethrowAsUnavailable } from "./errors
 import { FeeRecipients } from "./fee-recipients.ts";
 import { orderPayload } from "./payload-order.ts";
 import { type Proposal, planProposal } from "./proposal.ts";
-import { attestationData, payloadAttestationData } from "./vote-data.ts";
+import { AttestationDataCache, payloadAttestationData } from "./vote-data.ts";
 
 const WEI_PER_GWEI = 1_000_000_000n;
 /** With its blobs a payload is some megabytes. A proposer asks for one block, or a few if it tries again. */
 const MAX_KEPT_PAYLOADS = 4;
-/** Attestations are left out: their committees were compared, and adding up their keys would take a second. */
+/**
+ * Attestations are left out: their committees were compared, and adding up their keys would take a second.
+ * So are slashings, exits and credential changes, whose pools know what was signed.
+ */
 const RECHECKED_SIGNATURES = ["sync_aggregate_signature", "payload_attestation_signature"];
 
 export interface ProducerOptions {
@@ -65,10 +68,12 @@ export interface ProducedBlock {
 export class Producer {
   readonly feeRecipients: FeeRecipients;
   private readonly unrevealed = new RecentMap<Hex, ProducedBlock>(MAX_KEPT_PAYLOADS);
+  private readonly voteData: AttestationDataCache;
   private readonly durations: Histogram;
 
   constructor(private readonly options: ProducerOptions) {
     this.feeRecipients = new FeeRecipients(options.chain.clock, options.feeRecipient);
+    this.voteData = new AttestationDataCache(options.chain, options.registry);
     this.durations = new Histogram({
       name: "cresset_block_production_seconds",
       help: "Time taken to make a block, the execution client's part included",
@@ -79,7 +84,7 @@ export class Producer {
 
   /** `committeeIndex` matters only before Electra. */
   attestationData(slot: number, committeeIndex = 0): Promise<Value<"AttestationData">> {
-    return attestationData(this.options.chain, slot, committeeIndex).catch(rethrowAsUnavailable);
+    return this.voteData.get(slot, committeeIndex).catch(rethrowAsUnavailable);
   }
 
   /** Nothing if we have seen no block of `slot`, in which case the committee does not vote. */
@@ -128,10 +133,17 @@ export class Producer {
 
     const fields = { randaoReveal: request.randaoReveal, graffiti: request.graffiti ?? ZERO_ROOT };
     let cause = "";
-    for (const attempt of [operations, { attestations: operations.attestations }, { attestations: [] }]) {
+    const { attestations, others } = operations;
+    for (const attempt of [
+      operations,
+      { attestations, others },
+      { ...operations, others: undefined },
+      { attestations },
+      { attestations: [] },
+    ]) {
       try {
         const produced = await this.complete(proposal, fields, attempt, built);
-        if (attempt !== operations) log.warn({ slot: request.slot, cause }, "Pooled votes were left out of a block");
+        if (attempt !== operations) log.warn({ slot: request.slot, cause }, "Pooled messages were left out of a block");
         return produced;
       } catch (error) {
         if (!(error instanceof InvalidTransition)) throw error;

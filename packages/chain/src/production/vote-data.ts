@@ -1,11 +1,16 @@
 // What validators are told to vote for.
 import { fromHex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode, type Checkpoint, type NodeRef, validityOf } from "@cresset/fork-choice";
-import { isForkFrom, slotDeadlines, type Value, widen } from "@cresset/spec";
+import { CacheCounter, isForkFrom, slotDeadlines, type Value, widen } from "@cresset/spec";
+import type { Registry } from "prom-client";
 import { checkpointOf } from "../block-summary.ts";
 import type { Chain } from "../chain.ts";
 import type { ChainHead } from "../events.ts";
+import { RecentMap } from "../recent-map.ts";
 import { optimisticError, ProductionError } from "./errors.ts";
+
+/** A slot seldom has more than two heads, and validators ask only about the latest slots. */
+const MAX_CACHED_DATA = 16;
 
 /** A validator's clock may be a little ahead of ours, and no block takes a vote from before the previous epoch. */
 export function checkDutySlot({ spec, clock, anchor }: Chain, slot: number): void {
@@ -29,18 +34,10 @@ function checkpointValue({ epoch, root }: Checkpoint): Value<"Checkpoint"> {
   return { epoch: widen(epoch), root: fromHex(root) };
 }
 
-export async function attestationData(
-  chain: Chain,
-  slot: number,
-  committee: number,
-): Promise<Value<"AttestationData">> {
+/** Before Electra, for the first committee. */
+async function attestationData(chain: Chain, head: ChainHead, slot: number): Promise<Value<"AttestationData">> {
   const { spec } = chain;
-  checkDutySlot(chain, slot);
-  const [fork, epoch] = [spec.forkAtSlot(slot), spec.epochAt(slot)];
-  if (!isForkFrom(fork, "electra") && committee >= spec.preset.MAX_COMMITTEES_PER_SLOT) {
-    throw new ProductionError("bad_request", `There is no committee ${committee}`);
-  }
-  const head = await chain.updateHead();
+  const epoch = spec.epochAt(slot);
   const { node, payloadStatus } = headAt(head, slot);
   // A vote in its block's own slot says nothing of a Gloas payload.
   const votesForPayload = node.hasSeparatePayload && node.slot < slot && payloadStatus === "full";
@@ -55,11 +52,44 @@ export async function attestationData(
     : checkpointOf((await chain.checkpointState(target)).currentJustifiedCheckpoint);
   return {
     slot: widen(slot),
-    index: isForkFrom(fork, "electra") ? BigInt(votesForPayload) : widen(committee),
+    index: BigInt(votesForPayload),
     beaconBlockRoot: fromHex(node.root),
     source: checkpointValue(source),
     target: checkpointValue(target),
   };
+}
+
+/** All the committees of a slot share one computation for each head. A failure is not kept. */
+export class AttestationDataCache {
+  private readonly entries = new RecentMap<string, Promise<Value<"AttestationData">>>(MAX_CACHED_DATA);
+  private readonly counter: CacheCounter;
+
+  constructor(
+    private readonly chain: Chain,
+    registry: Registry,
+  ) {
+    this.counter = new CacheCounter("attestation_data", registry);
+  }
+
+  async get(slot: number, committee: number): Promise<Value<"AttestationData">> {
+    const { chain } = this;
+    checkDutySlot(chain, slot);
+    const namesCommittee = !isForkFrom(chain.spec.forkAtSlot(slot), "electra");
+    if (namesCommittee && committee >= chain.spec.preset.MAX_COMMITTEES_PER_SLOT) {
+      throw new ProductionError("bad_request", `There is no committee ${committee}`);
+    }
+    const head = await chain.updateHead();
+    const key = `${slot} ${head.root} ${head.payloadStatus} ${head.optimistic}`;
+    let computation = this.entries.get(key);
+    this.counter.count(computation !== undefined);
+    if (computation === undefined) {
+      computation = attestationData(chain, head, slot);
+      this.entries.set(key, computation);
+      computation.catch(() => this.entries.delete(key));
+    }
+    const data = await computation;
+    return namesCommittee ? { ...data, index: widen(committee) } : data;
+  }
 }
 
 export async function payloadAttestationData(

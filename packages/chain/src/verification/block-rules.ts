@@ -9,13 +9,19 @@ import type { Source } from "../events.ts";
 import type { BlockCandidate } from "./block-candidate.ts";
 import { proposalKey } from "./memory.ts";
 import { requestLimits } from "./payload-rules.ts";
-import { ignoreUnless, type Rule, rejectIfOver, rejectUnless } from "./rule-list.ts";
+import { ignoreUnless, type Outcome, type Rule, rejectIfOver, rejectUnless } from "./rule-list.ts";
 
 /** A block that is earlier than this is not worth keeping until its slot. */
 const MAX_SLOTS_EARLY = 2;
 
 function buildsOnFull({ parent, bid }: BlockCandidate): boolean {
   return bid === undefined || extendsPayloadOf(parent, toHex(bid.parentBlockHash));
+}
+
+/** Votes for a block that finality shuts out are then ignored, rather than held while it is fetched again. */
+function noteIfShutOut({ context, root }: BlockCandidate, outcome: Outcome): Outcome {
+  if (outcome !== undefined) context.memory.markConflictWithFinality(root);
+  return outcome;
 }
 
 export const BLOCK_RULES = {
@@ -27,9 +33,14 @@ export const BLOCK_RULES = {
     return { kind: "ignore", detail: `its slot is ${slot}, and our clock says ${clock.currentSlot}` };
   },
 
-  block_finalized_slot: ({ context: { spec, forkChoice, anchor }, slot }) => {
+  block_finalized_slot: (candidate) => {
+    const {
+      context: { spec, forkChoice, anchor },
+      slot,
+    } = candidate;
     const finalizedSlot = Math.max(spec.startSlot(forkChoice.finalized.epoch), anchor.stateSlot);
-    return ignoreUnless(slot > finalizedSlot, `slot ${slot} is not after the finalized slot ${finalizedSlot}`);
+    const detail = `slot ${slot} is not after the finalized slot ${finalizedSlot}`;
+    return noteIfShutOut(candidate, ignoreUnless(slot > finalizedSlot, detail));
   },
 
   block_known_invalid: ({ context, root }) => {
@@ -52,20 +63,33 @@ export const BLOCK_RULES = {
     });
   },
 
-  /** A peer that is syncing optimistically may honestly pass on the child of an invalid payload. */
-  block_parent_invalid: ({ context, parentRoot }) => {
-    const fault = context.forkChoice.get(parentRoot) ? undefined : context.memory.faultOf(parentRoot);
-    return fault && { kind: fault === "consensus" ? "reject" : "ignore" };
+  /**
+   * A peer that is syncing optimistically may honestly pass on the child of an invalid payload. So that this rule
+   * never turns on an engine's verdict, gossip blames no one once there is a verdict, whichever it is.
+   */
+  block_parent_invalid: ({ context: { forkChoice, memory }, parentRoot, source }) => {
+    const fault = forkChoice.get(parentRoot) ? undefined : memory.faultOf(parentRoot);
+    const isExcused = fault === "execution" || (source === "gossip" && memory.isPayloadJudged(parentRoot));
+    return fault && { kind: isExcused ? "ignore" : "reject" };
   },
 
   /** Such a parent has left fork choice, and waiting for it would be in vain. */
-  block_parent_before_finality: async ({ context: { forkChoice, store }, parentRoot }) => {
+  block_parent_before_finality: async (candidate) => {
+    const {
+      context: { forkChoice, store },
+      parentRoot,
+    } = candidate;
     const stored = forkChoice.get(parentRoot) ? undefined : await store.block(parentRoot);
-    return rejectUnless(stored === undefined || slotOfEncodedBlock(stored) >= forkChoice.blocks[0].slot);
+    const isOlder = stored !== undefined && slotOfEncodedBlock(stored) < forkChoice.blocks[0].slot;
+    return noteIfShutOut(candidate, rejectUnless(!isOlder));
   },
 
-  block_parent_unknown: ({ context, parentRoot }) =>
-    context.forkChoice.get(parentRoot) ? undefined : waitFor({ kind: "block", root: parentRoot }),
+  block_parent_unknown: (candidate) => {
+    const { context, parentRoot } = candidate;
+    if (context.forkChoice.get(parentRoot) !== undefined) return undefined;
+    if (context.memory.conflictsWithFinality(parentRoot)) context.memory.markConflictWithFinality(candidate.root);
+    return waitFor({ kind: "block", root: parentRoot });
+  },
 
   block_parent_payload_invalid: (candidate) =>
     ignoreUnless(validityOf(candidate.parent, buildsOnFull(candidate) ? "full" : "empty") !== "invalid"),
@@ -100,8 +124,8 @@ export const BLOCK_RULES = {
   block_not_after_parent: ({ slot, parent }) =>
     rejectUnless(slot > parent.slot, `slot ${slot} is not after the parent's, ${parent.slot}`),
 
-  block_conflicts_with_finality: ({ context, parent }) =>
-    rejectUnless(context.forkChoice.descendsFromFinalized(parent)),
+  block_conflicts_with_finality: (candidate) =>
+    noteIfShutOut(candidate, rejectUnless(candidate.context.forkChoice.descendsFromFinalized(candidate.parent))),
 
   block_blob_count: ({ context: { spec }, message, slot }) =>
     rejectIfOver({ blobs: [blobCommitmentsOf(message.body), spec.maxBlobsPerBlock(spec.epochAt(slot))] }),

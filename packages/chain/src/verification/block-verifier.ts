@@ -6,7 +6,7 @@ import { InvalidTransition, processBlock, SignatureBatch } from "@cresset/state-
 import { summarize } from "../block-summary.ts";
 import type { DataAvailability } from "./availability.ts";
 import type { BlockCandidate } from "./block-candidate.ts";
-import type { PayloadJudge } from "./payload-judge.ts";
+import type { EngineAnswer, PayloadJudge } from "./payload-judge.ts";
 import { type BlockImport, type Verified, verified } from "./verified.ts";
 
 /** Verifies in full a block that has passed the rules of its source. */
@@ -42,10 +42,10 @@ export class BlockVerifier {
 
     // The root does not cover the proposer's signature, so a bad one says nothing of the block with this root.
     if (signatures[sets.length] === false) return reject("block_signature");
-    if (signatures.includes(false)) return invalid(candidate, reject(rules[signatures.indexOf(false)]));
+    if (signatures.includes(false)) return invalid(candidate, reject(rules[signatures.indexOf(false)]), answer);
     if (!bytesEqual(stateRoot, message.stateRoot)) {
       const detail = `the block names ${toHex(message.stateRoot)}, but leads to ${toHex(stateRoot)}`;
-      return invalid(candidate, reject("block_state_root", detail));
+      return invalid(candidate, reject("block_state_root", detail), answer);
     }
 
     let payload: BlockImport["summary"]["payload"] = hasSeparatePayload ? "missing" : "valid";
@@ -73,7 +73,8 @@ function transition(state: BeaconState, { message, header }: BlockCandidate): Si
   }
 }
 
-function invalid({ context, root }: BlockCandidate, refusal: Refusal): Refusal {
-  context.memory.markInvalid(root, "consensus");
+function invalid({ context, root }: BlockCandidate, refusal: Refusal, answer?: EngineAnswer): Refusal {
+  const status = answer !== undefined && "status" in answer ? answer.status : undefined;
+  context.memory.markInvalid(root, "consensus", status === "VALID" || status === "INVALID");
   return refusal;
 }

@@ -15,7 +15,8 @@ export function familyOf(host: string): Family {
 }
 
 class Ranges {
-  private readonly list = new BlockList();
+  /** Kept apart, since in one list ::/0 would cover IPv4 too. */
+  private readonly lists = { 4: new BlockList(), 6: new BlockList() };
 
   constructor(ranges: readonly string[], flag = "") {
     for (const range of ranges) {
@@ -24,12 +25,13 @@ class Ranges {
       if (isIP(host) === 0 || Number(prefix ?? bits) > bits) {
         throw new P2pSetupError(`${flag}: ${JSON.stringify(range)} is not an address or a range such as 10.0.0.0/8`);
       }
-      this.list.addSubnet(host, Number(prefix ?? bits), `ipv${familyOf(host)}`);
+      this.lists[familyOf(host)].addSubnet(host, Number(prefix ?? bits), `ipv${familyOf(host)}`);
     }
   }
 
   has(host: string): boolean {
-    return this.list.check(host, `ipv${familyOf(host)}`);
+    const plain = canonicalHost(host).replace(/^::ffff:(?=.*\.)/, "");
+    return this.lists[familyOf(plain)].check(plain, `ipv${familyOf(plain)}`);
   }
 }
 

@@ -17,7 +17,7 @@ import { HostName, type Resolver, systemResolver } from "./host-name.ts";
 import { type DiscoveryMetrics, registerDiscoveryMetrics } from "./metrics.ts";
 import { checkAdvertiseOptions, type DiscoveryOptions, readBootNodes } from "./options.ts";
 import { type Entries, OwnRecord } from "./own-record.ts";
-import { type Candidate, multiaddrOf } from "./read-record.ts";
+import { type Candidate, type Endpoint, multiaddrOf } from "./read-record.ts";
 import {
   addressEntries,
   type BoundPort,
@@ -25,6 +25,8 @@ import {
   forkEntries,
   metadataEntries,
 } from "./record-entries.ts";
+import { SSDP_GROUP } from "./upnp/gateway.ts";
+import { PortMapping } from "./upnp/port-mapping.ts";
 
 export interface DiscoveryParts {
   /** Only a boot node may lack the genesis. */
@@ -34,11 +36,15 @@ export interface DiscoveryParts {
   readonly logger: Logger;
   readonly registry: Registry;
   /** Called only for nodes that suit what was last passed to `want`. */
-  readonly onCandidate: (candidate: Candidate) => void;
+  readonly onCandidate?: (candidate: Candidate) => void;
+  /** Called with our first record, and with each new one. */
+  readonly onRecord?: (record: string) => void;
   /** The discovery thread has died. */
   readonly onFailure: (error: Error) => void;
   /** Default: the system's. */
   readonly resolveHost?: Resolver;
+  /** Where a UPnP gateway is sought. Default: the multicast group of SSDP. */
+  readonly gatewaySearch?: Endpoint;
 }
 
 export interface LocalNode {
@@ -61,6 +67,7 @@ export class Discovery {
   private thread: { worker: Worker; bridge: Bridge<OwnerCalls, ThreadCalls> } | undefined;
   private own: { record: OwnRecord; peerId: string } | undefined;
   private hostName: HostName | undefined;
+  private portMapping: PortMapping | undefined;
   private metadata: Metadata | undefined;
   private wants: Wants = { peers: false };
   /** The inputs of the record and the search as they last were, to tell a change cheaply. */
@@ -76,6 +83,7 @@ export class Discovery {
   ) {
     const { chain } = parts;
     checkAdvertiseOptions(options);
+    // The thread makes its own. This one refuses a bad range before anything is opened.
     new AddressFilter(options);
     this.planned = planListeners(options).filter(({ transport }) => transport === "tcp");
     this.bootNodes = options.disableDiscovery && !options.bootNodes ? [] : readBootNodes(options, parts.logger);
@@ -115,6 +123,7 @@ export class Discovery {
     this.thread?.bridge.notify("setRecord", this.record);
     this.refresh();
     this.cancelSlots = this.forks?.slotClock.everySlot(() => this.refresh());
+    if (!options.disableDiscovery && !options.disableUpnp) this.mapPorts();
   }
 
   /** Our record, as text. */
@@ -127,6 +136,7 @@ export class Discovery {
     if (summary !== this.last.entries) {
       this.last = { ...this.last, entries: summary, record: this.own.record.with(entries) };
       if (this.isRunning) this.thread?.bridge.notify("setRecord", this.last.record);
+      this.parts.onRecord?.(this.last.record);
     }
     return this.last.record;
   }
@@ -156,10 +166,14 @@ export class Discovery {
 
   private entries(): Entries {
     const { forks, spec, metadata } = this;
+    // A gateway with a private address is itself behind another.
+    const gateway = this.portMapping?.externalHost;
+    const reach = reachOf(gateway ?? "");
+    const isReachable = reach === "public" || (reach === "private" && this.options.enablePrivateDiscovery);
     const sources = {
       resolved: this.hostName?.addresses ?? [],
       observed: [...this.observed.values()],
-      gateway: undefined,
+      gateway: isReachable ? gateway : undefined,
     };
     return {
       ...addressEntries(this.ports, this.options, sources),
@@ -197,6 +211,13 @@ export class Discovery {
     await this.hostName.refresh();
   }
 
+  private mapPorts(): void {
+    const { gatewaySearch: group = SSDP_GROUP, logger } = this.parts;
+    const parts = { group, onChange: () => this.refresh(), clock: this.clock, logger };
+    this.portMapping = new PortMapping(this.ports, this.options, parts);
+    this.portMapping.start();
+  }
+
   private async listen(): Promise<void> {
     const worker = new Worker(packageFile("dist/discovery.worker.js"));
     const bridge = new Bridge<OwnerCalls, ThreadCalls>(worker, this.ownerCalls());
@@ -217,7 +238,7 @@ export class Discovery {
     return {
       found: (candidate) => {
         this.metrics.candidates.inc();
-        onCandidate(candidate);
+        onCandidate?.(candidate);
       },
       observed: (address) => {
         logger.info({ address: address.host, udpPort: address.port }, "Other nodes see us at this address");
@@ -241,6 +262,6 @@ export class Discovery {
     this.cancelSlots?.();
     this.hostName?.close();
     this.thread?.bridge.close("discovery is closed");
-    await this.thread?.worker.terminate();
+    await Promise.all([this.thread?.worker.terminate(), this.portMapping?.close()]);
   }
 }

@@ -51,12 +51,15 @@ export function metadataEntries(spec: Spec, { attnets, syncnets, custodyGroupCou
   return { ...subnets, cgc: integerBytes(custodyGroupCount) };
 }
 
+export function statedPort(options: AdvertiseOptions, transport: BoundPort["transport"]): number | undefined {
+  return { tcp: options.enrTcpPort, udp: options.enrUdpPort, quic: options.enrQuicPort }[transport] || undefined;
+}
+
 export function addressEntries(ports: readonly BoundPort[], options: AdvertiseOptions, from: AddressSources): Entries {
   const stated = [...(options.enrAddresses ?? []).filter(isIP), ...from.resolved];
   const learnt = [...from.observed.map(({ host }) => host), ...(from.gateway === undefined ? [] : [from.gateway])];
   const listening = ports.map(({ host }) => host).filter((host) => reachOf(host) !== "none");
   const hosts = [...stated, ...(options.disableEnrAutoUpdate ? [] : learnt), ...listening];
-  const statedPorts = { tcp: options.enrTcpPort, udp: options.enrUdpPort, quic: options.enrQuicPort };
   const statedFamily = ports.some(({ host }) => familyOf(host) === 4) ? 4 : 6;
 
   const entries: Entries = {};
@@ -68,8 +71,8 @@ export function addressEntries(ports: readonly BoundPort[], options: AdvertiseOp
     const isLearnt = host !== undefined && !stated.includes(host) && !options.disableEnrAutoUpdate;
     const observedPort = isLearnt ? from.observed.find((each) => each.host === host)?.port : undefined;
     for (const { transport, port } of ports.filter((each) => familyOf(each.host) === family)) {
-      const statedPort = family === statedFamily ? statedPorts[transport] : undefined;
-      entries[transport + suffix] = integerBytes(statedPort || (transport === "udp" && observedPort) || port);
+      const given = family === statedFamily ? statedPort(options, transport) : undefined;
+      entries[transport + suffix] = integerBytes(given || (transport === "udp" && observedPort) || port);
     }
   }
   return entries;

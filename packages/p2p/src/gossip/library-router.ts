@@ -40,7 +40,7 @@ export interface LibraryRouter extends GossipSub {
   };
   createOutboundStream(peer: Libp2pPeerId, connection: Connection): Promise<void>;
   onPeerDisconnected(peer: Libp2pPeerId): void;
-  handlePeerReadStreamError(): void;
+  handlePeerReadStreamError(error: Error, peer: Libp2pPeerId): void;
   handleReceivedRpc(from: Libp2pPeerId, frame: RPC): Promise<void>;
   handleReceivedMessage(from: Libp2pPeerId, message: RPC.Message): Promise<void>;
   sendSubscriptions(peer: PeerId, topics: string[], subscribe: boolean): void;
@@ -101,8 +101,6 @@ export function createLibraryRouter(
   })(components) as LibraryRouter;
   replaceFraming(router, maxFrameSize);
   splitSubscriptions(router);
-  // The library forgets a peer when any stream from it fails, even one of a connection that has been replaced.
-  router.handlePeerReadStreamError = () => {};
   router.addEventListener("gossipsub:heartbeat", () => trimCaches(router));
   return router;
 }

@@ -1,22 +1,28 @@
-import { isForkFrom } from "@cresset/spec";
+import { type Clock, isForkFrom } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, RequestFailure, ToNetwork } from "../thread-calls.ts";
 import type { WireChunk } from "../wire/chunks.ts";
 import { Lane } from "./lane.ts";
+import { Pacing } from "./pacing.ts";
 import type { Protocol, ProtocolName, Protocols, RequestOf, ResponseFormat, ResponseOf } from "./protocols.ts";
 
 export type Answer<Name extends ProtocolName> = { readonly values: ResponseOf<Name>[] } | RequestFailure;
 
 const MAX_WAITING_REQUESTS = 16;
+const BUSY: RequestFailure = { failure: "busy", detail: "too many requests wait" };
 
 /** Asks peers, in typed values. */
 export class Requester {
   private readonly lanes = new Map<string, Lane>();
+  private readonly pacing = new Pacing();
+  private readonly sleepers = new Set<() => void>();
+  private isClosed = false;
 
   constructor(
     private readonly network: ToNetwork,
     private readonly protocols: Protocols,
     private readonly digests: ForkDigests,
+    private readonly clock: Clock,
   ) {}
 
   /** It always ends, and never rejects for anything that a peer does. */
@@ -24,13 +30,17 @@ export class Requester {
     const protocol: Protocol<RequestOf<Name>, ResponseOf<Name>> = this.protocols[name];
     const body = protocol.request?.serialize(request);
     const maxChunks = protocol.maxChunks?.(request) ?? 1;
-    const answer = await this.inTurn(peer + name, () =>
-      this.network
+    const isForData = protocol.maxChunks !== undefined;
+    const answer = await this.inTurn(peer + name, async () => {
+      if (isForData && !(await this.keepPace(peer, maxChunks))) return BUSY;
+      const outcome = await this.network
         .call("request", { peer, protocol: protocol.id, body, maxChunks })
-        .catch((error: Error): RequestFailure => ({ failure: "disconnected", detail: error.message })),
-    );
+        .catch((error: Error): RequestFailure => ({ failure: "disconnected", detail: error.message }));
+      if (isForData && "failure" in outcome) this.pacing.onFailure(peer, outcome, this.clock.now());
+      return outcome;
+    });
     if ("failure" in answer) return answer;
-    if (protocol.maxChunks === undefined && answer.chunks.length === 0) {
+    if (!isForData && answer.chunks.length === 0) {
       return { failure: "refused", detail: "the stream closed without an answer" };
     }
     try {
@@ -40,10 +50,31 @@ export class Requester {
     }
   }
 
+  /** Call it once the network is closed, to end the requests that wait for their time. */
+  close(): void {
+    this.isClosed = true;
+    for (const wake of this.sleepers) wake();
+  }
+
+  private async keepPace(peer: PeerId, chunks: number): Promise<boolean> {
+    const now = this.clock.now();
+    const at = this.pacing.reserve(peer, chunks, now);
+    if (at === undefined || at <= now || this.isClosed) return at !== undefined;
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        cancel();
+        this.sleepers.delete(wake);
+        resolve(true);
+      };
+      const cancel = this.clock.at(at, wake);
+      this.sleepers.add(wake);
+    });
+  }
+
   private async inTurn<T>(key: string, work: () => Promise<T>): Promise<T | RequestFailure> {
     const lane = this.lanes.get(key) ?? new Lane();
     this.lanes.set(key, lane);
-    if (lane.waiting >= MAX_WAITING_REQUESTS) return { failure: "busy", detail: "too many requests wait" };
+    if (lane.waiting >= MAX_WAITING_REQUESTS) return BUSY;
     await lane.enter();
     try {
       return await work();

@@ -102,6 +102,10 @@ export class GossipRouter {
       this.drop(topic, "undecodable");
       this.blame(peer, "gossip_undecodable");
     };
+    // The library forgets a peer when any stream from it fails, even one of a connection that has been replaced.
+    router.handlePeerReadStreamError = (error, peer) => {
+      if (error.name.startsWith("InvalidDataLength")) this.blame(peer.toString(), "gossip_oversized");
+    };
     router.addEventListener("gossipsub:message", ({ detail }) => this.enqueue(detail));
     router.addEventListener("gossipsub:heartbeat", () => void this.report());
   }

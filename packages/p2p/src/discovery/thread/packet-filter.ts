@@ -47,7 +47,7 @@ export class PacketFilter {
     this.work = new Allowance(WORK_QUOTA, now());
   }
 
-  /** Lets the answer to a request of ours through a flood. */
+  /** Lets an answer through a flood. Never for a request that a packet provoked, or a flood would feed itself. */
   expectAnswer(host: string): void {
     this.expected.set(host, PACKETS_PER_ANSWER);
   }

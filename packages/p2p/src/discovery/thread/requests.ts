@@ -50,6 +50,11 @@ export class Requests {
     });
   }
 
+  /** Requests that others provoke may take only half of the room. */
+  get isCrowded(): boolean {
+    return this.open.size >= MAX_OPEN_REQUESTS / 2;
+  }
+
   async ping(contact: Contact): Promise<Outcome<Pong>> {
     const id = randomBytes(REQUEST_ID_BYTES);
     const responses = await this.send(contact, { type: MESSAGE.ping, id, enrSeq: this.sessions.enr.seq });

@@ -28,6 +28,7 @@ const now = (): number => performance.now();
 
 export class Service {
   private readonly lists: AddressFilter;
+  private readonly filter: PacketFilter;
   private readonly sessions: Sessions;
   private readonly requests: Requests;
   private readonly table: NodeTable;
@@ -46,6 +47,7 @@ export class Service {
   ) {
     const own = SignableENR.decodeTxt(settings.record, settings.secretKey);
     this.lists = new AddressFilter(settings);
+    this.filter = new PacketFilter(this.lists, settings.limitSenders, now);
     this.sessions = new Sessions(own, transport);
     this.requests = new Requests(this.sessions);
     this.table = new NodeTable(own.nodeId);
@@ -72,8 +74,8 @@ export class Service {
     // The first signature builds tables, which would hold up the first handshake.
     sessions.keypair.verify(new Uint8Array(32), sessions.keypair.sign(new Uint8Array(32)));
     await sessions.start();
-    this.transport.receiveAs(sessions.enr.nodeId, new PacketFilter(this.lists, this.settings.limitSenders, now));
-    for (const contact of this.bootContacts()) this.walk.add(contact, false);
+    this.transport.receiveAs(sessions.enr.nodeId, this.filter);
+    for (const contact of this.bootContacts()) this.walk.add(contact, false, now());
     setInterval(() => this.search(), QUERY_PAUSE_MS.peers);
     setInterval(() => this.upkeep(), CHECK_MS);
   }
@@ -130,8 +132,11 @@ export class Service {
     const contact = this.contactAt(record, { host: canonicalHost(host), port });
     if (contact === undefined) return;
     this.offers.saw(record);
-    const isNews = (this.table.get(record.nodeId)?.record.seq ?? -1n) < record.seq;
-    if (isNews && this.table.hasRoomFor(contact)) void this.ping(contact);
+    if (this.isNews(record) && !this.requests.isCrowded && this.table.hasRoomFor(contact)) void this.ping(contact);
+  }
+
+  private isNews({ nodeId, seq }: ENR): boolean {
+    return (this.table.get(nodeId)?.record.seq ?? -1n) < seq;
   }
 
   private async ping(contact: Contact): Promise<void> {
@@ -150,7 +155,7 @@ export class Service {
 
   /** Fetches a node's record if it says that it has a newer one. */
   private async update(contact: Contact, seq: bigint): Promise<void> {
-    if (seq > contact.record.seq) await this.ask(contact, [0]);
+    if (seq > contact.record.seq && !this.requests.isCrowded) await this.ask(contact, [0]);
   }
 
   private async ask(contact: Contact, distances: number[]): Promise<void> {
@@ -164,7 +169,7 @@ export class Service {
     for (const record of records.filter(({ nodeId }) => nodeId !== this.sessions.enr.nodeId)) {
       this.offers.saw(record);
       const next = pick(this.contactsOf(record));
-      if (next !== undefined) this.walk.add(next, this.offers.isOnOurChain(record));
+      if (next !== undefined && this.isNews(record)) this.walk.add(next, this.offers.isOnOurChain(record), now());
     }
   }
 
@@ -185,13 +190,17 @@ export class Service {
     const step = this.walk.next(this.table.all(), this.bootContacts());
     if (step === undefined) return;
     this.unreportedQueries++;
+    this.filter.expectAnswer(step.contact.host);
     void this.ask(step.contact, step.distances);
   }
 
   private upkeep(): void {
     // With an empty table, a ping lets a boot node know of us even if we want nothing.
     const contact = this.table.nextToCheck() ?? pick(this.bootContacts());
-    if (contact !== undefined) void this.ping(contact);
+    if (contact !== undefined) {
+      this.filter.expectAnswer(contact.host);
+      void this.ping(contact);
+    }
     const dropped = this.transport.takeDropCounts();
     this.owner.report({ tableSize: this.table.size, queries: this.unreportedQueries, dropped });
     this.unreportedQueries = 0;

@@ -57,10 +57,6 @@ export class UdpTransport extends EventEmitter implements ITransportService {
     socket.send(encodePacket(nodeId, packet), port, host, () => {});
   }
 
-  addExpectedResponse(host: string): void {
-    this.receiver?.filter.expectAnswer(host);
-  }
-
   /** The sockets are opened by `listen`, and end with the thread. */
   async start(): Promise<void> {}
 

@@ -6,6 +6,8 @@ import type { Contact } from "./requests.ts";
 
 const MAX_UNASKED = 256;
 const MAX_MET = 4096;
+/** After an outage has emptied the table, the boot nodes name the same nodes again. */
+export const ASK_AGAIN_MS = 120_000;
 /** With fewer nodes than this the network may be tiny, and one bucket would mostly be empty. */
 const SMALL_TABLE = 16;
 /** Some clients refuse more than ten. Zero asks for the node's own record. */
@@ -23,7 +25,7 @@ export class Walk {
     ours: new BoundedMap<string, Contact>(MAX_UNASKED),
     others: new BoundedMap<string, Contact>(MAX_UNASKED),
   };
-  private readonly met = new BoundedMap<string, bigint>(MAX_MET);
+  private readonly met = new BoundedMap<string, { seq: bigint; time: number }>(MAX_MET);
   private steps = 0;
 
   constructor(private readonly localId: string) {}
@@ -32,10 +34,11 @@ export class Walk {
     return this.unasked.ours.size + this.unasked.others.size > 0;
   }
 
-  add(contact: Contact, isOnOurChain: boolean): void {
+  add(contact: Contact, isOnOurChain: boolean, now: number): void {
     const { nodeId, seq } = contact.record;
-    if ((this.met.get(nodeId) ?? -1n) >= seq) return;
-    this.met.set(nodeId, seq);
+    const met = this.met.get(nodeId);
+    if (met !== undefined && met.seq >= seq && now - met.time < ASK_AGAIN_MS) return;
+    this.met.set(nodeId, { seq, time: now });
     this.unasked[isOnOurChain ? "ours" : "others"].set(nodeId, contact);
   }
 

@@ -1,0 +1,129 @@
+// Lodestar 1.5.1 speaks phase0 to Capella, over TCP with mplex. Neither side is told the other's address.
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { openSync, readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { createDevNetwork } from "@cresset/node";
+import { beforeAll, describe, expect, onTestFailed, onTestFinished, test } from "vitest";
+import { hasSharedData, SHARED } from "../../../test-support/shared-data.ts";
+import { FREE_PORTS, scratchFolder, startBootNode, startNode, until } from "./processes.ts";
+
+const PEERS = join(SHARED, "peers/lodestar");
+const LODESTAR = join(PEERS, "lodestar");
+const VALIDATORS = 16;
+const CHAIN = { fork: "phase0", forkEpochs: { altair: 1, bellatrix: 2 }, validators: VALIDATORS, slotMs: 3000 };
+const LONGEST_TEST_MS = 600_000;
+
+async function freePort() {
+  const server = createServer();
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const { port } = server.address();
+  await once(server.close(), "close");
+  return String(port);
+}
+
+function startProgram(folder, name, command, parameters) {
+  const logPath = join(folder, `${name}.log`);
+  const log = openSync(logPath, "a");
+  const child = spawn(command, parameters, { cwd: folder, stdio: ["ignore", log, log] });
+  let tail = "";
+  onTestFinished(() => {
+    // Lodestar's beacon node does not exit on SIGTERM.
+    child.kill("SIGKILL");
+    tail = readFileSync(logPath, "utf8").slice(-6000);
+  });
+  onTestFailed(() => console.error(`${name}:\n${tail}`));
+}
+
+/** An engine that both clients share, a boot node, and a network that starts once there has been time to start up. */
+async function surroundings() {
+  const folder = scratchFolder();
+  const [network, jwt, enginePort] = [join(folder, "network"), join(folder, "jwt.hex"), await freePort()];
+  createDevNetwork(network, CHAIN, () => Math.ceil(Date.now() / 1000) + 20);
+  writeFileSync(jwt, "ab".repeat(32));
+  startProgram(folder, "engine", process.execPath, [join(PEERS, "engine.mjs"), enginePort]);
+  const bootNode = await startBootNode(network);
+  const [port, apiPort] = [await freePort(), await freePort()];
+  const [api, engine, params] = [
+    `http://127.0.0.1:${apiPort}`,
+    `http://127.0.0.1:${enginePort}`,
+    join(network, "config.yaml"),
+  ];
+
+  startProgram(folder, "beacon", "bash", [
+    ...[
+      LODESTAR,
+      "beacon",
+      "--paramsFile",
+      params,
+      "--genesisStateFile",
+      join(network, "genesis.ssz"),
+      "--dataDir",
+      "beacon",
+    ],
+    ...[
+      "--eth1=false",
+      "--enr.ip",
+      "127.0.0.1",
+      "--port",
+      port,
+      "--rest",
+      "--rest.namespace",
+      "*",
+      "--rest.port",
+      apiPort,
+    ],
+    ...["--execution.urls", engine, "--jwt-secret", jwt, "--bootnodes", bootNode, "--subscribeAllSubnets"],
+  ]);
+  const get = async (path) => (await fetch(api + path).catch(() => undefined))?.json();
+  const startValidators = () =>
+    startProgram(folder, "validator", "bash", [
+      ...[LODESTAR, "validator", "--paramsFile", params, "--dataDir", "validator", "--beaconNodes", api],
+      ...["--interopIndexes", `0..${VALIDATORS - 1}`],
+    ]);
+  const flags = [
+    "--testnet-dir",
+    network,
+    "--datadir",
+    join(folder, "cresset"),
+    "--boot-nodes",
+    bootNode,
+    ...FREE_PORTS,
+  ];
+  return { lodestar: { get, startValidators }, flags: [...flags, "--enable-private-discovery"] };
+}
+
+async function expectOneFinalizedChain(cresset, lodestar) {
+  const theirs = await until(async () => {
+    const checkpoint = (await lodestar.get("/eth/v1/beacon/states/head/finality_checkpoints"))?.data?.finalized;
+    return Number(checkpoint?.epoch) > 0 && checkpoint;
+  }, LONGEST_TEST_MS);
+  await until(async () => Number((await cresset.finalized()).epoch) >= Number(theirs.epoch));
+  expect(await cresset.get(`/eth/v1/beacon/headers/${theirs.root}`)).toMatchObject({
+    finalized: true,
+    data: { canonical: true },
+  });
+  expect(await cresset.metrics()).toMatch(/^libp2p_peers 1$/m);
+  expect(await cresset.metrics()).not.toMatch(/^cresset_gossip_messages_total\{.*verdict="reject"/m);
+}
+
+describe.skipIf(!hasSharedData("running beside Lodestar"))("Cresset and Lodestar find each other by discv5", () => {
+  beforeAll(() => void execFileSync("bash", [LODESTAR, "--version"]), LONGEST_TEST_MS);
+
+  test("and Lodestar follows Cresset's validators to finality", { timeout: LONGEST_TEST_MS }, async () => {
+    const { lodestar, flags } = await surroundings();
+    const cresset = await startNode(["dev", ...flags, "--keys", `0..${VALIDATORS - 1}`]);
+    await expectOneFinalizedChain(cresset, lodestar);
+  });
+
+  test("and Cresset follows Lodestar's validators to finality", { timeout: LONGEST_TEST_MS }, async () => {
+    const { lodestar, flags } = await surroundings();
+    const cresset = await startNode(["beacon", ...flags, "--subscribe-all-subnets"]);
+    lodestar.startValidators();
+    await expectOneFinalizedChain(cresset, lodestar);
+    for (const topic of ["beacon_block", "beacon_attestation", "beacon_aggregate_and_proof", "sync_committee"]) {
+      expect(await cresset.metrics()).toContain(`cresset_gossip_messages_total{topic="${topic}",verdict="accept"}`);
+    }
+  });
+});

@@ -1,0 +1,140 @@
+// The gossip cases, run through the node's own `Chain` and `Pools`, and the custody cases.
+import assert from "node:assert/strict";
+import { columnsOfCustodyGroup, custodyGroups, type Verdict } from "@cresset/spec";
+import { type Handler, type Runner, runnerOf, Skipped, type VectorCase } from "../vector-case.ts";
+import { type FinalityEntry, GossipNode, type SetupBlock } from "./networking-node.ts";
+import { rulesFor } from "./networking-reasons.ts";
+
+interface Message {
+  readonly message: string;
+  readonly expected: string;
+  readonly reason?: string;
+  readonly current_time_ms?: string;
+  readonly subnet_id?: string;
+}
+
+interface GossipMeta {
+  readonly topic: string;
+  readonly blocks: readonly SetupBlock[];
+  readonly finalized_checkpoint?: FinalityEntry;
+  readonly messages: readonly Message[];
+}
+
+type Delivery = (node: GossipNode, vector: VectorCase, file: string, subnet?: number) => Promise<Verdict<unknown>>;
+
+const TOPICS = [
+  "attester_slashing",
+  "beacon_aggregate_and_proof",
+  "beacon_attestation",
+  "beacon_block",
+  "bls_to_execution_change",
+  "execution_payload_bid",
+  "execution_payload_envelope",
+  "payload_attestation_message",
+  "proposer_preferences",
+  "proposer_slashing",
+  "sync_committee_contribution_and_proof",
+  "sync_committee_message",
+  "voluntary_exit",
+];
+const SIDECAR_TOPICS = ["blob_sidecar", "data_column_sidecar", "partial_data_column_sidecar"];
+/** The specification's rules keep nothing for later. */
+const AT_ONCE = { keepWaiting: false };
+
+/** By the first part of a message's file name. A case may hold messages of other topics than its own. */
+const DELIVERIES: Readonly<Record<string, Delivery>> = {
+  aggregate: ({ pools }, vector, file) => pools.submitAggregate(vector.message(file, "SignedAggregateAndProof")),
+  attestation: ({ pools }, vector, file, subnet) =>
+    pools.submitAttestation(vector.message(file, "Attestation"), subnet),
+  attester_slashing: ({ pools }, vector, file) =>
+    pools.submitAttesterSlashing(vector.message(file, "AttesterSlashing")),
+  block: ({ chain }, vector, file) =>
+    chain.receiveBlock(vector.message(file, "SignedBeaconBlock"), "gossip", AT_ONCE).checked,
+  bls_to_execution_change: ({ pools }, vector, file) =>
+    pools.submitCredentialChange(vector.message(file, "SignedBLSToExecutionChange")),
+  contribution: ({ pools }, vector, file) =>
+    pools.submitContribution(vector.message(file, "SignedContributionAndProof")),
+  async execution_payload_bid(node, vector, file) {
+    const bid = vector.message(file, "SignedExecutionPayloadBid");
+    await node.activateBuildersFor(bid.message);
+    return node.pools.submitBid(bid);
+  },
+  execution_payload_envelope: ({ chain }, vector, file) =>
+    chain.receivePayload(vector.message(file, "SignedExecutionPayloadEnvelope"), "gossip", AT_ONCE).checked,
+  payload_attestation_message: ({ pools }, vector, file) =>
+    pools.submitPayloadVote(vector.message(file, "PayloadAttestationMessage")),
+  proposer_preferences: ({ pools }, vector, file) =>
+    pools.submitProposerPreferences(vector.message(file, "SignedProposerPreferences")),
+  proposer_slashing: ({ pools }, vector, file) =>
+    pools.submitProposerSlashing(vector.message(file, "ProposerSlashing")),
+  single_attestation: ({ pools }, vector, file, subnet) =>
+    pools.submitAttestation(vector.message(file, "SingleAttestation"), subnet),
+  sync_committee_message: ({ pools }, vector, file, subnet) =>
+    pools.submitSyncMessage(vector.message(file, "SyncCommitteeMessage"), subnet),
+  voluntary_exit: ({ pools }, vector, file) => pools.submitVoluntaryExit(vector.message(file, "SignedVoluntaryExit")),
+};
+
+function checkKeys(entry: object, known: readonly string[]): void {
+  for (const key of Object.keys(entry)) assert(known.includes(key), `unknown key ${key}`);
+}
+
+function metaOf<Meta extends object>(vector: VectorCase, keys: readonly string[]): Meta {
+  const meta = vector.yaml<Meta>("meta");
+  checkKeys(meta, [...keys, "bls_setting"]);
+  return meta;
+}
+
+/** A message that we hold for later is one that the specification ignores, and lets a client queue. */
+function checkVerdict(verdict: Verdict<unknown>, { expected, reason }: Message, kind: string): void {
+  const rule = verdict.kind === "wait" ? `wait_${verdict.until.kind}` : "rule" in verdict ? verdict.rule : "";
+  const found = { accept: "valid", wait: "ignore", ignore: "ignore", reject: "reject" }[verdict.kind];
+  const detail = "detail" in verdict ? verdict.detail : undefined;
+  const problem = `${kind}: expected ${expected} (${reason}), but found ${found} (${rule}: ${detail})`;
+  assert.equal(found, expected, problem);
+  if (reason !== undefined) assert(rulesFor(kind, reason).includes(rule), problem);
+}
+
+const gossip: Handler = async (vector) => {
+  const meta = metaOf<GossipMeta>(vector, ["topic", "blocks", "finalized_checkpoint", "messages"]);
+  assert(meta.messages.length > 0, "the case has no message");
+  for (const block of meta.blocks) checkKeys(block, ["block", "failed", "pending", "payload", "payload_status"]);
+  checkKeys(meta.finalized_checkpoint ?? {}, ["epoch", "root", "block"]);
+  const node = await GossipNode.open(vector, meta.blocks, meta.finalized_checkpoint);
+  try {
+    for (const message of meta.messages) {
+      checkKeys(message, ["message", "expected", "reason", "current_time_ms", "subnet_id"]);
+      const kind = message.message.replace(/_0x[0-9a-f]+$/, "");
+      assert(Object.hasOwn(DELIVERIES, kind), `unknown kind of message ${kind}`);
+      const subnet = message.subnet_id === undefined ? undefined : Number(message.subnet_id);
+      if (message.current_time_ms !== undefined) await node.setTime(Number(message.current_time_ms));
+      checkVerdict(await node.judge(() => DELIVERIES[kind](node, vector, message.message, subnet)), message, kind);
+    }
+  } finally {
+    await node.chain.close();
+  }
+  // A fault of ours must not pass for the refusal of an invalid message.
+  assert.deepEqual(node.errors, []);
+};
+
+const groupsOfNode: Handler = (vector) => {
+  type Meta = { node_id: string; custody_group_count: string; result: string[] };
+  const meta = metaOf<Meta>(vector, ["node_id", "custody_group_count", "result"]);
+  const groups = custodyGroups(vector.spec, BigInt(meta.node_id), Number(meta.custody_group_count));
+  assert.deepEqual(groups, meta.result.map(Number));
+};
+
+const columnsOfGroup: Handler = (vector) => {
+  const meta = metaOf<{ custody_group: string; result: string[] }>(vector, ["custody_group", "result"]);
+  assert.deepEqual(columnsOfCustodyGroup(vector.spec, Number(meta.custody_group)), meta.result.map(Number));
+};
+
+const sidecars: Handler = ({ path }) => {
+  throw new Skipped(`networking/${path.handler}: sidecars are not built yet`);
+};
+
+export const networking: Runner = runnerOf({
+  ...Object.fromEntries(TOPICS.map((topic) => [`gossip_${topic}`, gossip])),
+  ...Object.fromEntries(SIDECAR_TOPICS.map((topic) => [`gossip_${topic}`, sidecars])),
+  get_custody_groups: groupsOfNode,
+  compute_columns_for_custody_group: columnsOfGroup,
+});
