@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { Chain, Pools } from "@cresset/chain";
 import { bytesEqual, fromHex, type Hex, inlineVerifier, type SignatureVerifier, toHex } from "@cresset/crypto";
 import type { Checkpoint } from "@cresset/fork-choice";
+import { GossipJudge } from "@cresset/node";
 import {
   blockRootOf,
   headerOf,
@@ -12,6 +13,8 @@ import {
   type SignedBlock,
   SlotClock,
   type Value,
+  type Verdict,
+  waitFor,
   widen,
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
@@ -25,6 +28,9 @@ import { ScriptedEngine } from "./fork-choice-engine.ts";
 
 /** A payload can be found invalid after its import only if it was imported unverified. */
 const ENGINE_ANSWERS = { VALID: "VALID", NOT_VALIDATED: "SYNCING", INVALIDATED: "SYNCING" } as const;
+
+export type Validators = GossipJudge["validators"];
+type Delivery = (topics: Validators) => Promise<Verdict<unknown>>;
 
 export interface SetupBlock {
   readonly block: string;
@@ -68,7 +74,7 @@ export class GossipNode {
   private constructor(
     private readonly vector: VectorCase,
     readonly chain: Chain,
-    readonly pools: Pools,
+    private readonly pools: Pools,
     private readonly clock: ManualClock,
     private readonly engine: ScriptedEngine,
     private readonly finality: Checkpoint | undefined,
@@ -127,12 +133,12 @@ export class GossipNode {
   }
 
   /** The case's finalized checkpoint may name no block at all, so it holds only while the rules are applied. */
-  async judge<Result>(deliver: () => Promise<Result>): Promise<Result> {
+  async judge(deliver: Delivery): Promise<Verdict<unknown>> {
     // biome-ignore lint/complexity/useLiteralKeys: as in `insidesOf`
     const store = insidesOf(this.chain).context.forkChoice["store"];
     const real = store.finalized;
     store.finalized = this.finality ?? real;
-    const result = await deliver().finally(() => {
+    const result = await this.firstVerdict(deliver).finally(() => {
       store.finalized = real;
     });
     // A block from just before its slot is accepted at once, but its import waits for the clock.
@@ -150,6 +156,25 @@ export class GossipNode {
     if (slot > chain.clock.currentSlot + 2) return;
     const state = await chain.stateAt(parent.root, slot);
     state.finalizedCheckpoint = { epoch: widen(finality.epoch), root: fromHex(finality.root) };
+  }
+
+  /** A vote that the node holds shows by its request for what it lacks. No case sends that, so the vote is let go. */
+  private firstVerdict(deliver: Delivery): Promise<Verdict<unknown>> {
+    return new Promise((resolve, reject) => {
+      const judge = new GossipJudge({
+        chain: this.chain,
+        pools: this.pools,
+        fetch: (missing) => {
+          resolve(waitFor(missing));
+          queueMicrotask(() => judge.close());
+        },
+        onLateReject: (_, rule) => assert.fail(`a message that was let go broke ${rule}`),
+        registry: new Registry(),
+      });
+      deliver(judge.validators)
+        .finally(() => judge.close())
+        .then(resolve, reject);
+    });
   }
 
   private isSlotSettled(): boolean {

@@ -1,8 +1,8 @@
-// The gossip cases, run through the node's own `Chain` and `Pools`, and the custody cases.
+// The gossip cases, run through the validators that the node gives to gossip, and the custody cases.
 import assert from "node:assert/strict";
 import { columnsOfCustodyGroup, custodyGroups, type Verdict } from "@cresset/spec";
 import { type Handler, type Runner, runnerOf, Skipped, type VectorCase } from "../vector-case.ts";
-import { type FinalityEntry, GossipNode, type SetupBlock } from "./networking-node.ts";
+import { type FinalityEntry, GossipNode, type SetupBlock, type Validators } from "./networking-node.ts";
 import { rulesFor } from "./networking-reasons.ts";
 
 interface Message {
@@ -20,7 +20,7 @@ interface GossipMeta {
   readonly messages: readonly Message[];
 }
 
-type Delivery = (node: GossipNode, vector: VectorCase, file: string, subnet?: number) => Promise<Verdict<unknown>>;
+type Delivery = (topics: Validators, vector: VectorCase, file: string, subnet?: number) => Promise<Verdict<unknown>>;
 
 const TOPICS = [
   "attester_slashing",
@@ -38,40 +38,34 @@ const TOPICS = [
   "voluntary_exit",
 ];
 const SIDECAR_TOPICS = ["blob_sidecar", "data_column_sidecar", "partial_data_column_sidecar"];
-/** The specification's rules keep nothing for later. */
-const AT_ONCE = { keepWaiting: false };
+const PEER = "sender";
 
 /** By the first part of a message's file name. A case may hold messages of other topics than its own. */
 const DELIVERIES: Readonly<Record<string, Delivery>> = {
-  aggregate: ({ pools }, vector, file) => pools.submitAggregate(vector.message(file, "SignedAggregateAndProof")),
-  attestation: ({ pools }, vector, file, subnet) =>
-    pools.submitAttestation(vector.message(file, "Attestation"), subnet),
-  attester_slashing: ({ pools }, vector, file) =>
-    pools.submitAttesterSlashing(vector.message(file, "AttesterSlashing")),
-  block: ({ chain }, vector, file) =>
-    chain.receiveBlock(vector.message(file, "SignedBeaconBlock"), "gossip", AT_ONCE).checked,
-  bls_to_execution_change: ({ pools }, vector, file) =>
-    pools.submitCredentialChange(vector.message(file, "SignedBLSToExecutionChange")),
-  contribution: ({ pools }, vector, file) =>
-    pools.submitContribution(vector.message(file, "SignedContributionAndProof")),
-  async execution_payload_bid(node, vector, file) {
-    const bid = vector.message(file, "SignedExecutionPayloadBid");
-    await node.activateBuildersFor(bid.message);
-    return node.pools.submitBid(bid);
-  },
-  execution_payload_envelope: ({ chain }, vector, file) =>
-    chain.receivePayload(vector.message(file, "SignedExecutionPayloadEnvelope"), "gossip", AT_ONCE).checked,
-  payload_attestation_message: ({ pools }, vector, file) =>
-    pools.submitPayloadVote(vector.message(file, "PayloadAttestationMessage")),
-  proposer_preferences: ({ pools }, vector, file) =>
-    pools.submitProposerPreferences(vector.message(file, "SignedProposerPreferences")),
-  proposer_slashing: ({ pools }, vector, file) =>
-    pools.submitProposerSlashing(vector.message(file, "ProposerSlashing")),
-  single_attestation: ({ pools }, vector, file, subnet) =>
-    pools.submitAttestation(vector.message(file, "SingleAttestation"), subnet),
-  sync_committee_message: ({ pools }, vector, file, subnet) =>
-    pools.submitSyncMessage(vector.message(file, "SyncCommitteeMessage"), subnet),
-  voluntary_exit: ({ pools }, vector, file) => pools.submitVoluntaryExit(vector.message(file, "SignedVoluntaryExit")),
+  aggregate: (topics, vector, file) =>
+    topics.beacon_aggregate_and_proof(vector.message(file, "SignedAggregateAndProof"), PEER),
+  attestation: (topics, vector, file, subnet) =>
+    topics.beacon_attestation(vector.message(file, "Attestation"), PEER, subnet),
+  attester_slashing: (topics, vector, file) => topics.attester_slashing(vector.message(file, "AttesterSlashing"), PEER),
+  block: (topics, vector, file) => topics.beacon_block(vector.message(file, "SignedBeaconBlock"), PEER),
+  bls_to_execution_change: (topics, vector, file) =>
+    topics.bls_to_execution_change(vector.message(file, "SignedBLSToExecutionChange"), PEER),
+  contribution: (topics, vector, file) =>
+    topics.sync_committee_contribution_and_proof(vector.message(file, "SignedContributionAndProof"), PEER),
+  execution_payload_bid: (topics, vector, file) =>
+    topics.execution_payload_bid(vector.message(file, "SignedExecutionPayloadBid"), PEER),
+  execution_payload_envelope: (topics, vector, file) =>
+    topics.execution_payload(vector.message(file, "SignedExecutionPayloadEnvelope"), PEER),
+  payload_attestation_message: (topics, vector, file) =>
+    topics.payload_attestation_message(vector.message(file, "PayloadAttestationMessage"), PEER),
+  proposer_preferences: (topics, vector, file) =>
+    topics.proposer_preferences(vector.message(file, "SignedProposerPreferences"), PEER),
+  proposer_slashing: (topics, vector, file) => topics.proposer_slashing(vector.message(file, "ProposerSlashing"), PEER),
+  single_attestation: (topics, vector, file, subnet) =>
+    topics.beacon_attestation(vector.message(file, "SingleAttestation"), PEER, subnet),
+  sync_committee_message: (topics, vector, file, subnet) =>
+    topics.sync_committee(vector.message(file, "SyncCommitteeMessage"), PEER, subnet),
+  voluntary_exit: (topics, vector, file) => topics.voluntary_exit(vector.message(file, "SignedVoluntaryExit"), PEER),
 };
 
 function checkKeys(entry: object, known: readonly string[]): void {
@@ -107,7 +101,13 @@ const gossip: Handler = async (vector) => {
       assert(Object.hasOwn(DELIVERIES, kind), `unknown kind of message ${kind}`);
       const subnet = message.subnet_id === undefined ? undefined : Number(message.subnet_id);
       if (message.current_time_ms !== undefined) await node.setTime(Number(message.current_time_ms));
-      checkVerdict(await node.judge(() => DELIVERIES[kind](node, vector, message.message, subnet)), message, kind);
+      const verdict = await node.judge(async (topics) => {
+        if (kind === "execution_payload_bid") {
+          await node.activateBuildersFor(vector.message(message.message, "SignedExecutionPayloadBid").message);
+        }
+        return DELIVERIES[kind](topics, vector, message.message, subnet);
+      });
+      checkVerdict(verdict, message, kind);
     }
   } finally {
     await node.chain.close();
