@@ -9,7 +9,8 @@ import { build, buildChain, genesisOf } from "../../chain/test/support/block-bui
 import { TestNode } from "../../chain/test/support/test-node.ts";
 import { startBarePeer, until } from "../../p2p/test/peers.ts";
 import { startNetwork } from "../src/network/network.ts";
-import { HOSTILE, prepare } from "./hostile-peers.ts";
+import { BY_RANGE, HOSTILE, prepare } from "./hostile-peers.ts";
+import { liveMemory } from "./live-memory.ts";
 
 async function connect(node, options = {}) {
   const log = [];
@@ -26,6 +27,22 @@ async function connect(node, options = {}) {
   return { network, log, id: network.identity().peerId, tcp: network.identity().addresses[0] };
 }
 
+function contextOf({ spec, chain }, oldBlock) {
+  return {
+    spec,
+    digest: computeForkDigest(spec, chain.genesisValidatorsRoot, 0),
+    genesisRoot: fromHex(chain.anchor.root),
+    oldBlock,
+    slot: () => chain.clock.currentSlot + 1,
+  };
+}
+
+async function totalOf({ registry }, name: string, labels = {}) {
+  const { values } = await registry.getSingleMetric(name).get();
+  const matching = values.filter((each) => Object.entries(labels).every(([key, value]) => each.labels[key] === value));
+  return matching.reduce((sum, { value }) => sum + value, 0);
+}
+
 it("limits and then bans hostile peers, while the head follows an honest one and the queues stay bounded", async () => {
   const genesis = genesisOf("fulu", {});
   const past = buildChain(genesis, 2);
@@ -35,14 +52,7 @@ it("limits and then bans hostile peers, while the head follows an honest one and
   const friend = await connect(source, { staticPeers: [target.tcp] });
   await until(() => friend.network.publish("beacon_block", { ...past[1].block, signature: randomBytes(96) }));
 
-  const { spec } = node;
-  const context = {
-    spec,
-    digest: computeForkDigest(spec, node.chain.genesisValidatorsRoot, 0),
-    genesisRoot: fromHex(node.chain.anchor.root),
-    oldBlock: past[0].block,
-    slot: () => node.chain.clock.currentSlot + 1,
-  };
+  const context = contextOf(node, past[0].block);
   const rogues = [];
   for (const [name, kind] of Object.entries(HOSTILE)) {
     const peer = await startBarePeer();
@@ -53,13 +63,7 @@ it("limits and then bans hostile peers, while the head follows an honest one and
     rogues.push({ name, kind, peer, connection, id: `${peer.peerId}`, isBusy: false });
   }
 
-  const total = async (name: string, labels = {}) => {
-    const { values } = await node.registry.getSingleMetric(name).get();
-    const matching = values.filter((each) =>
-      Object.entries(labels).every(([key, value]) => each.labels[key] === value),
-    );
-    return matching.reduce((sum, { value }) => sum + value, 0);
-  };
+  const total = (name: string, labels = {}) => totalOf(node, name, labels);
   const peaks = { cresset_peer_answers_open: 0, cresset_gossip_pending: 0, cresset_work_waiting: 0 };
   const logged = (msg: string, peer: string) => target.log.filter((line) => line.msg === msg && line.peer === peer);
   const startedAt = performance.now();
@@ -105,4 +109,43 @@ it("limits and then bans hostile peers, while the head follows an honest one and
   expect(peaks.cresset_work_waiting).toBeLessThanOrEqual(64);
   await until(async () => (await total("cresset_peer_answers_open")) + (await total("cresset_gossip_pending")) === 0);
   expect([...node.errors, ...target.log.filter(({ level }) => level >= 40)]).toEqual([]);
+});
+
+it("holds no more memory after many rounds of attacks than after a few, from a peer that it may not ban", async () => {
+  const genesis = genesisOf("fulu", {});
+  const past = buildChain(genesis, 2);
+  const node = await TestNode.start(genesis, 2);
+  await node.sync(...past);
+  const peer = await startBarePeer();
+  const context = contextOf(node, past[0].block);
+  await prepare(peer, {}, context);
+  const target = await connect(node, { trustedPeers: [`${peer.peerId}`] });
+  const attacks = Object.values(HOSTILE).filter(({ attack }) => attack);
+  const faults = () => totalOf(node, "cresset_peer_faults_total");
+
+  async function memoryAfter(rounds: number) {
+    for (let round = 0; round < rounds; round++) {
+      for (const { attack, rule } of attacks) {
+        const connection = await until(() => peer.dial(multiaddr(target.tcp)).catch(() => undefined));
+        await until(() => target.network.peers()[0]?.status);
+        const before = await faults();
+        // Silence is blamed only at its deadline. Here the peer leaves sooner, with its requests open.
+        const hasGoneSilent = () =>
+          rule === "request_never_sent" && connection.streams.some((each) => each.protocol === BY_RANGE);
+        await until(async () => {
+          void Promise.allSettled([attack({ ...context, connection })]);
+          return hasGoneSilent() || connection.status !== "open" || (await faults()) > before;
+        });
+        connection.abort(new Error("the round is over"));
+        await until(() => target.network.peers().length === 0);
+      }
+    }
+    await until(async () => (await totalOf(node, "cresset_gossip_pending")) === 0);
+    target.log.length = 0;
+    return liveMemory();
+  }
+
+  const [early, late] = [await memoryAfter(2), await memoryAfter(6)];
+  expect(await faults()).toBeGreaterThan(8 * attacks.length);
+  for (const thread of ["main", "network"]) expect(late[thread] - early[thread], thread).toBeLessThan(4 * 2 ** 20);
 });

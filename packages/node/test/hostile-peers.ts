@@ -7,7 +7,7 @@ import { encodeChunk, encodeRequest, encodeVarint } from "../../p2p/src/wire/chu
 import { compressBlock, encodeFrames } from "../../p2p/src/wire/snappy.ts";
 
 export const protocol = (name: string) => `/eth2/beacon_chain/req/${name}/ssz_snappy`;
-const BY_RANGE = protocol("beacon_blocks_by_range/2");
+export const BY_RANGE = protocol("beacon_blocks_by_range/2");
 const BY_ROOT = protocol("beacon_blocks_by_root/2");
 const GOSSIP = "/meshsub/1.1.0";
 
