@@ -48,13 +48,19 @@ describe.each(["fulu", "gloas"])("importing blocks under %s", (fork) => {
     expect([(await forged).rule, (await real).kind]).toEqual(["block_signature", "accept"]);
   });
 
-  it("rejects the child of a block that it found invalid", async () => {
+  it.each([
+    ["gossip", "SYNCING", "reject"],
+    // Before Gloas the payload is in the block, and the specification blames no peer once the engine has judged it.
+    ["gossip", "VALID", fork === "gloas" ? "reject" : "ignore"],
+    ["sync", "VALID", "reject"],
+  ])("refuses from %s the child of an invalid block, the engine saying %s", async (source, answer, kind) => {
     const node = await TestNode.start(genesis, 2);
+    node.engine.fallback = answer;
     const bad = altered(first, { stateRoot: new Uint8Array(32) });
     await node.chain.importBlock(bad, "sync");
     const parentRoot = genesis.state.spec.types[fork].BeaconBlock.hashTreeRoot(bad.message);
-    const verdict = await node.chain.importBlock(altered(second, { parentRoot }), "gossip");
-    expect(verdict).toMatchObject({ kind: "reject", rule: "block_parent_invalid" });
+    const verdict = await node.chain.importBlock(altered(second, { parentRoot }), source);
+    expect(verdict).toMatchObject({ kind, rule: "block_parent_invalid" });
   });
 
   it("keeps an early block until its slot", async () => {
