@@ -1,4 +1,5 @@
 // Lodestar 1.5.1 speaks phase0 to Capella, over TCP with mplex. Neither side is told the other's address.
+// Neither chain crosses the merge, since Lodestar would need a proof-of-work node to check it.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { openSync, readFileSync, writeFileSync } from "node:fs";
@@ -12,7 +13,7 @@ import { FREE_PORTS, scratchFolder, startBootNode, startNode, until } from "./pr
 const PEERS = join(SHARED, "peers/lodestar");
 const LODESTAR = join(PEERS, "lodestar");
 const VALIDATORS = 16;
-const CHAIN = { fork: "phase0", forkEpochs: { altair: 1, bellatrix: 2 }, validators: VALIDATORS, slotMs: 3000 };
+const SLOT_MS = 3000;
 const LONGEST_TEST_MS = 600_000;
 
 async function freePort() {
@@ -36,11 +37,12 @@ function startProgram(folder, name, command, parameters) {
   onTestFailed(() => console.error(`${name}:\n${tail}`));
 }
 
-/** An engine that both clients share, a boot node, and a network that starts once there has been time to start up. */
-async function surroundings() {
+/** Lodestar with its engine, a boot node, and a network that starts once there has been time to start up. */
+async function surroundings(forks) {
   const folder = scratchFolder();
   const [network, jwt, enginePort] = [join(folder, "network"), join(folder, "jwt.hex"), await freePort()];
-  createDevNetwork(network, CHAIN, () => Math.ceil(Date.now() / 1000) + 20);
+  const chain = { ...forks, validators: VALIDATORS, slotMs: SLOT_MS };
+  createDevNetwork(network, chain, () => Math.ceil(Date.now() / 1000) + 20);
   writeFileSync(jwt, "ab".repeat(32));
   startProgram(folder, "engine", process.execPath, [join(PEERS, "engine.mjs"), enginePort]);
   const bootNode = await startBootNode(network);
@@ -91,7 +93,11 @@ async function surroundings() {
     bootNode,
     ...FREE_PORTS,
   ];
-  return { lodestar: { get, startValidators }, flags: [...flags, "--enable-private-discovery"] };
+  return {
+    lodestar: { get, startValidators },
+    flags: [...flags, "--enable-private-discovery"],
+    engineFlags: ["--execution-endpoint", engine, "--execution-jwt", jwt],
+  };
 }
 
 async function expectOneFinalizedChain(cresset, lodestar) {
@@ -112,14 +118,14 @@ describe.skipIf(!hasSharedData("running beside Lodestar"))("Cresset and Lodestar
   beforeAll(() => void execFileSync("bash", [LODESTAR, "--version"]), LONGEST_TEST_MS);
 
   test("and Lodestar follows Cresset's validators to finality", { timeout: LONGEST_TEST_MS }, async () => {
-    const { lodestar, flags } = await surroundings();
+    const { lodestar, flags } = await surroundings({ fork: "phase0", forkEpochs: { altair: 1 } });
     const cresset = await startNode(["dev", ...flags, "--keys", `0..${VALIDATORS - 1}`]);
     await expectOneFinalizedChain(cresset, lodestar);
   });
 
   test("and Cresset follows Lodestar's validators to finality", { timeout: LONGEST_TEST_MS }, async () => {
-    const { lodestar, flags } = await surroundings();
-    const cresset = await startNode(["beacon", ...flags, "--subscribe-all-subnets"]);
+    const { lodestar, flags, engineFlags } = await surroundings({ fork: "bellatrix", forkEpochs: { capella: 1 } });
+    const cresset = await startNode(["beacon", ...flags, ...engineFlags, "--subscribe-all-subnets"]);
     lodestar.startValidators();
     await expectOneFinalizedChain(cresset, lodestar);
     for (const topic of ["beacon_block", "beacon_attestation", "beacon_aggregate_and_proof", "sync_committee"]) {
