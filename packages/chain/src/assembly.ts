@@ -7,6 +7,7 @@ import type { BeaconState } from "@cresset/state";
 import type { AnchorRecord } from "./anchor.ts";
 import { BackgroundWork } from "./background-work.ts";
 import type { ChainContext } from "./context.ts";
+import { Custody } from "./custody/custody.ts";
 import { DepositChecker } from "./deposit-checker.ts";
 import { EngineDriver } from "./engine-driver.ts";
 import { ChainEvents, type ChainHead } from "./events.ts";
@@ -41,6 +42,7 @@ export interface ChainParts {
   readonly importer: Importer;
   readonly blockPath: BlockPath;
   readonly payloadPath: PayloadPath;
+  readonly custody: Custody;
   readonly history: History;
   readonly stateHistory: StateHistory;
   readonly committees: CommitteeStates;
@@ -93,6 +95,7 @@ export async function assemble(
   const { engine, safeSlotsToImportOptimistically = DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } = options;
   const availability = options.availability ?? availabilityWithoutSidecars(context.clock);
   const background = new BackgroundWork(context.log, stop.signal);
+  const custody = await Custody.open(context, head, background, options.registry);
   const work = new WorkQueue(options.clock, options.registry);
   const judge = new PayloadJudge(context, writer, engine, safeSlotsToImportOptimistically);
   const importer = new Importer(context, background);
@@ -107,6 +110,7 @@ export async function assemble(
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopRoutine();
+    custody.close();
     stop.abort();
     await work.close();
     await background.idle();
@@ -121,6 +125,7 @@ export async function assemble(
     importer,
     blockPath: { context, writer, verifier: new BlockVerifier(judge, availability) },
     payloadPath: { context, writer, verifier: new PayloadVerifier(judge, availability) },
+    custody,
     history,
     stateHistory: new StateHistory(context, history, head),
     committees,

@@ -15,6 +15,7 @@ import { attachCaches } from "@cresset/state-transition";
 import { type Anchor, type AnchorRecord, readAnchorRecord, storeAnchor } from "./anchor.ts";
 import { assemble, type ChainParts } from "./assembly.ts";
 import { checkpointOf } from "./block-summary.ts";
+import type { Custody } from "./custody/custody.ts";
 import { forkchoiceStateOf } from "./engine-driver.ts";
 import type { ChainEvents, ChainHead, Source } from "./events.ts";
 import type { History } from "./history/history.ts";
@@ -53,6 +54,7 @@ export class Chain {
   readonly forkChoice: ForkChoiceView;
   /** What is known of blocks that are not in fork choice. */
   readonly memory: Pick<VerificationMemory, "faultOf" | "conflictsWithFinality">;
+  readonly custody: Custody;
   readonly history: History;
   readonly stateHistory: StateHistory;
   readonly votes: VoteIntake;
@@ -66,6 +68,7 @@ export class Chain {
     this.events = parts.context.events;
     this.forkChoice = parts.context.forkChoice;
     this.memory = parts.context.memory;
+    this.custody = parts.custody;
     this.history = parts.history;
     this.stateHistory = parts.stateHistory;
     this.votes = parts.votes;

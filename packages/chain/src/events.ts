@@ -32,6 +32,8 @@ export interface ChainEventMap {
   /** The new head does not descend from the old. `depth` is the old head's distance in slots from the fork. */
   reorg: { readonly head: ChainHead; readonly previous: ChainHead; readonly depth: number };
   finalized: { readonly checkpoint: Checkpoint; readonly block: BlockNode };
+  /** The columns that we keep, those that we advertise, or the slots for which they are held, may have changed. */
+  custody: { readonly advertisedCount: number };
   /** Something waits for this block, or this block's payload. `origin` is what its sender gave. */
   missing: { readonly kind: "block" | "payload"; readonly root: Hex; readonly origin?: string };
 }
@@ -46,6 +48,7 @@ export class ChainEvents {
     head: new Set(),
     reorg: new Set(),
     finalized: new Set(),
+    custody: new Set(),
     missing: new Set(),
   };
 

@@ -1,6 +1,7 @@
 export { type Anchor, AnchorError, type AnchorRecord, readAnchorRecord } from "./anchor.ts";
 export { checkpointOf, voteOf } from "./block-summary.ts";
 export { Chain, type ForkChoiceView } from "./chain.ts";
+export type { Custody, CustodyMode, CustodyRange } from "./custody/custody.ts";
 export type { ChainEventMap, ChainHead, Source } from "./events.ts";
 export type { History, StoredMessage } from "./history/history.ts";
 export type { FoundState, StateHistory } from "./history/state-history.ts";

@@ -4,6 +4,7 @@ import { fromHex, toHex } from "@cresset/crypto";
 import { describeError, FileError, readBoundedFile, readTextFile } from "@cresset/spec";
 import { generateKeyPair, privateKeyFromRaw } from "@libp2p/crypto/keys";
 import type { PrivateKey } from "@libp2p/interface";
+import { peerIdFromString } from "@libp2p/peer-id";
 import { replaceFile } from "./replace-file.ts";
 
 const OWNER_ONLY = 0o600;
@@ -33,6 +34,12 @@ export async function loadNodeKey(path: string | undefined, suppliedPath?: strin
 /** The id that discovery, subnets and custody go by, as 64 hexadecimal digits. */
 export function nodeIdOf(key: PrivateKey): string {
   return getV4Crypto().nodeId(key.publicKey.raw);
+}
+
+/** Nothing for a peer whose key is of another kind than the specification's. */
+export function nodeIdOfPeer(peer: string): bigint | undefined {
+  const key = peerIdFromString(peer).publicKey;
+  return key?.type === "secp256k1" ? BigInt(`0x${getV4Crypto().nodeId(key.raw)}`) : undefined;
 }
 
 function readKey(path: string, advice: string): PrivateKey {

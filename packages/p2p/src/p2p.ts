@@ -17,6 +17,7 @@ import { DEFAULT_DEADLINES, discoveryOptionsOf, type P2pOptions } from "./option
 import type { BestChain } from "./peers/best-chain.ts";
 import type { PeerHandlers } from "./peers/handshake.ts";
 import { LocalMetadata } from "./peers/local-metadata.ts";
+import { PeerColumns } from "./peers/peer-columns.ts";
 import { PeerFile } from "./peers/peer-file.ts";
 import { PeerManager } from "./peers/peer-manager.ts";
 import { peerOptionsOf } from "./peers/peer-options.ts";
@@ -50,6 +51,8 @@ export interface P2pParts {
   readonly validators: GossipValidators;
   readonly logger: Logger;
   readonly registry: Registry;
+  /** Awaited before anyone can hear of us, so that `setCustody` can come first. */
+  readonly onNodeId?: (nodeId: bigint) => Promise<void>;
   /** The network or discovery thread has died, and this `P2p` is of no more use. */
   readonly onFailure: (error: Error) => void;
 }
@@ -79,6 +82,8 @@ export class P2p {
   private readonly responses: ResponseStreams;
   readonly gossip: Gossip;
   private readonly requests: Counter<"protocol" | "outcome">;
+  private groupCount: number;
+  private isAdvertising = false;
   private started: { peerId: PeerId; addresses: string[] } | undefined;
   private closing: Promise<void> | undefined;
 
@@ -103,6 +108,7 @@ export class P2p {
     const metadata = new LocalMetadata(slotClock.spec, (memory.metadataSequence ?? -1) + 1);
     const digests = new ForkDigests(slotClock.spec, parts.genesisValidatorsRoot);
     const protocols = protocolTable(slotClock.spec);
+    this.groupCount = slotClock.spec.config.CUSTODY_REQUIREMENT;
     this.peerSet = peers;
     this.digests = digests;
     this.protocols = protocols;
@@ -127,6 +133,7 @@ export class P2p {
       peers,
       file,
       metadata,
+      columns: new PeerColumns(slotClock.spec),
       network,
       requester,
       protocols,
@@ -156,6 +163,7 @@ export class P2p {
   async start(): Promise<void> {
     try {
       const key = await loadNodeKey(this.options.keyFile, this.options.suppliedKeyFile);
+      await this.parts.onNodeId?.(BigInt(`0x${nodeIdOf(key)}`));
       await this.startThread(key);
       this.gossip.start({ nodeId: fromHex(nodeIdOf(key)) });
       this.followSubnets();
@@ -213,6 +221,16 @@ export class P2p {
     return this.gossip.publish(name, message);
   }
 
+  /** Advertises this many groups. We join the subnets of `sampledColumns`, and keep peers that have them. */
+  setCustody(groupCount: number, sampledColumns: readonly number[]): void {
+    const hasChanged = groupCount !== this.groupCount;
+    this.groupCount = groupCount;
+    // More groups may come with a later earliest slot, which peers would otherwise learn minutes after the count.
+    if (hasChanged) for (const { peer } of this.peers()) this.refreshStatus(peer);
+    this.gossip.setColumns(sampledColumns);
+    if (hasChanged && this.isAdvertising) this.followSubnets();
+  }
+
   /** The answer comes through `onPeerStatus`. */
   refreshStatus(peer: PeerId): void {
     this.manager.handle({ kind: "wantStatus", peer });
@@ -246,9 +264,11 @@ export class P2p {
   }
 
   private followSubnets(): void {
-    this.metadata.advertise(this.gossip.advertisedSubnets);
+    const { advertisedSubnets, neededSubnets, neededColumns } = this.gossip;
+    this.isAdvertising = true;
+    this.metadata.advertise({ ...advertisedSubnets, groupCount: this.groupCount });
     this.discovery.setMetadata(this.metadata.value);
-    this.manager.handle({ kind: "needSubnets", subnets: this.gossip.neededSubnets });
+    this.manager.handle({ kind: "needSubnets", subnets: { ...neededSubnets, columns: neededColumns } });
   }
 
   private mainCalls(): MainCalls {

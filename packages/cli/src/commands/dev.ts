@@ -48,6 +48,8 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
     ...given,
     http: true,
     metrics: given.metrics ?? true,
+    // Whoever joins a new network has only this node to get its columns from.
+    supernode: given.supernode ?? (given.testnetDir === undefined && !given.semiSupernode),
     listenAddress: given.listenAddress ?? ["127.0.0.1"],
   };
   const options = {

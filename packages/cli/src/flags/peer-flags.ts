@@ -1,5 +1,5 @@
 import type { NodeOptions } from "@cresset/node";
-import { repeated, single, toggle, type ValuesOf } from "./flag.ts";
+import { repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { integer, path, port, text } from "./parsers.ts";
 
 export const PEER_FLAGS = {
@@ -26,7 +26,15 @@ export const PEER_FLAGS = {
   p2pAllowlist: repeated("CIDR", text, "Talk only to peers in these ranges"),
   p2pDenylist: repeated("CIDR", text, "Never talk to peers in these ranges"),
   subscribeAllSubnets: toggle("Join and advertise every attestation and sync committee subnet"),
+  supernode: toggle("Keep and serve every data column"),
+  semiSupernode: toggle("Keep and serve half of the data columns, which is enough to give every blob"),
 } as const;
+
+function custodyOf({ supernode, semiSupernode }: ValuesOf<typeof PEER_FLAGS>): NodeOptions["peers"]["custody"] {
+  if (supernode && semiSupernode) throw new UsageError("Give only one of --supernode and --semi-supernode");
+  if (supernode) return "supernode";
+  return semiSupernode ? "semi-supernode" : undefined;
+}
 
 export function peerOptionsOf(values: ValuesOf<typeof PEER_FLAGS>): NodeOptions["peers"] {
   return {
@@ -53,5 +61,6 @@ export function peerOptionsOf(values: ValuesOf<typeof PEER_FLAGS>): NodeOptions[
     allowList: values.p2pAllowlist,
     denyList: values.p2pDenylist,
     subscribeAllSubnets: values.subscribeAllSubnets,
+    custody: custodyOf(values),
   };
 }

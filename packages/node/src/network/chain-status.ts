@@ -11,7 +11,7 @@ export function statusOf(chain: Chain): ReturnType<PeerHandlers["status"]> {
     finalizedEpoch: BigInt(finalized.epoch),
     headRoot: fromHex(head.root),
     headSlot: BigInt(head.slot),
-    earliestAvailableSlot: BigInt(chain.history.earliestSlot),
+    earliestAvailableSlot: BigInt(Math.max(chain.history.earliestSlot, chain.custody.earliestSlot)),
   };
 }
 

@@ -25,7 +25,7 @@ export interface GossipJudgeParts {
 }
 
 export class GossipJudge {
-  readonly validators: Required<GossipValidators>;
+  readonly validators: Required<Omit<GossipValidators, "blob_sidecar" | "data_column_sidecar">>;
   private readonly chain: Chain;
   private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;

@@ -1,5 +1,5 @@
 // Joins the chain to its peers.
-import type { Chain, Pools } from "@cresset/chain";
+import type { Chain, CustodyMode, Pools } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
 import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
@@ -9,7 +9,10 @@ import { conflictsWithFinality, statusOf } from "./chain-status.ts";
 import { GossipJudge } from "./gossip-validators.ts";
 import { respondersOf } from "./responders.ts";
 
-export type NetworkOptions = P2pOptions;
+export interface NetworkOptions extends P2pOptions {
+  /** `--supernode` or `--semi-supernode`. */
+  readonly custody?: CustodyMode;
+}
 
 export interface NetworkParts {
   /** Its slot clock is the network's too. Close the network before the chain. */
@@ -63,6 +66,10 @@ export async function startNetwork({
     },
     responders: respondersOf(chain),
     validators: judge.validators,
+    onNodeId: async (nodeId) => {
+      await chain.custody.adopt(nodeId, options.custody);
+      followCustody();
+    },
     logger,
     registry,
     onFailure,
@@ -73,7 +80,10 @@ export async function startNetwork({
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
     isFarBehind: () => sync.status().state === "syncing",
   });
+  const followCustody = (): void => p2p.setCustody(chain.custody.advertisedCount, chain.custody.subscribedColumns);
   await p2p.start();
+  const stopFollowingCustody = chain.events.on("custody", followCustody);
+  followCustody();
   const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
   sync.start();
 
@@ -86,6 +96,7 @@ export async function startNetwork({
     gossip: p2p.gossip,
     async close() {
       stopListening();
+      stopFollowingCustody();
       judge.close();
       await Promise.all([sync.close(), p2p.close()]);
     },

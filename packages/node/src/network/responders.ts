@@ -59,7 +59,15 @@ export function respondersOf(chain: Chain): DataResponders {
     }
   }
 
+  const noSidecars = (): never => {
+    throw new ResponseError("resourceUnavailable", "no sidecars are held");
+  };
+
   return {
+    blobsByRange: noSidecars,
+    blobsByRoot: noSidecars,
+    columnsByRange: noSidecars,
+    columnsByRoot: noSidecars,
     blocksByRange: (request) => queued(history.blocksByRange(...servedRange(request))),
     envelopesByRange: (request) => queued(history.envelopesByRange(...servedRange(request))),
     blocksByRoot: (roots) => byRoot(roots, block),

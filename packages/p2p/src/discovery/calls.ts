@@ -9,6 +9,8 @@ export interface Wants {
   /** Subnets that are short of peers. */
   readonly attnets?: readonly number[];
   readonly syncnets?: readonly number[];
+  /** Columns that are short of peers. Every node keeps some, so all are offered, and the dialler chooses. */
+  readonly columns?: readonly number[];
 }
 
 export interface ThreadSettings extends AddressListOptions {

@@ -62,7 +62,8 @@ export class Gossip {
   private readonly accepted = new Map<string, number>();
   private chain: GossipChain = { activeValidators: () => 0, isFarBehind: () => false };
   private subscriptions: Subscriptions | undefined;
-  private plan: Plan = { joined: [], advertised: NO_SUBNETS, needed: NO_SUBNETS };
+  private plan: Plan = { joined: [], advertised: NO_SUBNETS, needed: NO_SUBNETS, neededColumns: [] };
+  private columns: readonly number[] = [];
   private scores: ReadonlyMap<PeerId, number> = new Map();
   private cancelSlots: Cancel | undefined;
   private isClosed = false;
@@ -103,7 +104,11 @@ export class Gossip {
     return this.plan.needed;
   }
 
-  /** Calls back when the advertised or the needed subnets have changed. `start` is the first such change. */
+  get neededColumns(): readonly number[] {
+    return this.plan.neededColumns;
+  }
+
+  /** Calls back when the advertised or the needed subnets or columns have changed. `start` is the first such change. */
   onSubnetsChange(listener: () => void): Cancel {
     this.subnetListeners.add(listener);
     return () => this.subnetListeners.delete(listener);
@@ -152,6 +157,12 @@ export class Gossip {
     this.replan();
   }
 
+  /** We join the subnets of these columns, and of no others. */
+  setColumns(columns: readonly number[]): void {
+    this.columns = columns;
+    this.replan();
+  }
+
   /** We join and advertise these subnets from now on. */
   addSyncDuties(duties: readonly SyncSubnetDuty[]): void {
     const slot = this.parts.slotClock.currentSlot;
@@ -161,13 +172,13 @@ export class Gossip {
 
   /**
    * We need not have joined the topic. Gives the number of peers that were sent the message, which is 0 for one that
-   * gossip has already carried.
+   * gossip has already carried. A sidecar needs no `subnet`.
    */
   async publish<Name extends TopicName>(name: Name, message: TopicMessages[Name], subnet?: number): Promise<number> {
     const { digests, network, slotClock } = this.parts;
     const kind = TOPICS[name];
     const period = digests.atSlot(kind.slotOf?.(message) ?? slotClock.currentSlot);
-    const topic = topicId(name, period, subnet);
+    const topic = topicId(name, period, kind.subnetOf?.(digests.spec, period.fork, message) ?? subnet);
     if (!this.topics.has(topic)) throw new RangeError(`${period.fork} has no gossip topic ${topic}`);
     const bytes = kind.typeAt(digests.spec, period.fork).serialize(message);
     const peers = await network.call("publish", { topic, bytes });
@@ -178,13 +189,13 @@ export class Gossip {
   private replan(): void {
     if (this.subscriptions === undefined || this.isClosed) return;
     const before = this.plan;
-    const plan = this.subscriptions.planAt(this.parts.slotClock.currentSlot, this.chain.isFarBehind());
+    const plan = this.subscriptions.planAt(this.parts.slotClock.currentSlot, this.chain.isFarBehind(), this.columns);
     this.plan = plan;
     const joined = plan.joined.map((topic) => topic.id);
     if (joined.length !== before.joined.length || before.joined.some((topic, at) => topic.id !== joined[at])) {
       this.parts.network.notify("subscribe", joined);
     }
-    if (isDeepStrictEqual([plan.advertised, plan.needed], [before.advertised, before.needed])) return;
+    if (isDeepStrictEqual({ ...plan, joined }, { ...before, joined })) return;
     for (const listener of this.subnetListeners) listener();
   }
 

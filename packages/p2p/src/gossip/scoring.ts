@@ -76,6 +76,10 @@ export function expectedTraffic(spec: Spec, name: TopicName, validators: number)
     case "beacon_block":
     case "execution_payload":
       return { weight: 0.5, perSlot: 1 };
+    case "blob_sidecar":
+      return { weight: 0.5 / config.BLOB_SIDECAR_SUBNET_COUNT_ELECTRA, perSlot: 1 };
+    case "data_column_sidecar":
+      return { weight: 1 / config.DATA_COLUMN_SIDECAR_SUBNET_COUNT, perSlot: 1 };
     case "beacon_aggregate_and_proof":
       return { weight: 0.5, perSlot: committees * aggregators(voters / committees, TARGET_AGGREGATORS_PER_COMMITTEE) };
     case "beacon_attestation":

@@ -1,5 +1,5 @@
-// Which topics a node is on, as a function of the slot, its id and its validators' duties.
-import { computeSubscribedSubnets, isForkFrom, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+// Which topics a node is on, as a function of the slot, its id, its columns and its validators' duties.
+import { computeSubscribedSubnets, isForkFrom, SYNC_COMMITTEE_SUBNET_COUNT, subnetOfColumn } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { SubnetDuties } from "./subnet-duties.ts";
 import type { Topic } from "./topics.ts";
@@ -14,6 +14,8 @@ export interface Plan {
   readonly joined: readonly Topic[];
   readonly advertised: Subnets;
   readonly needed: Subnets;
+  /** The columns that peers must cover, which is none until Fulu is near. */
+  readonly neededColumns: readonly number[];
 }
 
 /** A digest's topics are joined this long before it starts, and left this long after it ends. */
@@ -33,7 +35,7 @@ export class Subscriptions {
     private readonly allSubnets: boolean,
   ) {}
 
-  planAt(slot: number, isFarBehind: boolean): Plan {
+  planAt(slot: number, isFarBehind: boolean, columns: readonly number[]): Plan {
     const { digests, duties, allSubnets } = this;
     const { spec } = digests;
     const epoch = spec.epochAt(slot);
@@ -44,13 +46,16 @@ export class Subscriptions {
       allSubnets && hasSyncCommittees ? [...Array(SYNC_COMMITTEE_SUBNET_COUNT).keys()] : duties.syncSubnetsAt(epoch);
     const upcoming = duties.attestersBetween(slot, slot + spec.preset.SLOTS_PER_EPOCH);
     const aggregating = upcoming.filter((duty) => duty.isAggregator && duty.slot <= slot + AGGREGATOR_LEAD_SLOTS);
+    const columnSubnets = new Set(columns.map((column) => subnetOfColumn(spec, column)));
 
     const isJoined = ({ name, subnet, period, isUrgent }: Topic): boolean => {
-      if (isFarBehind && !isUrgent) return false;
+      // A sidecar cannot be judged without its parent, or under Gloas its block.
+      if (isFarBehind && (!isUrgent || subnet !== undefined)) return false;
       const end = digests.after(period.epoch)?.epoch ?? Number.POSITIVE_INFINITY;
       if (epoch >= end + OVERLAP_EPOCHS) return false;
       const epochsAhead = period.epoch - epoch;
-      if (subnet === undefined) return epochsAhead <= OVERLAP_EPOCHS;
+      if (subnet === undefined || name === "blob_sidecar") return epochsAhead <= OVERLAP_EPOCHS;
+      if (name === "data_column_sidecar") return epochsAhead <= OVERLAP_EPOCHS && columnSubnets.has(subnet);
       if (name === "sync_committee") return epochsAhead <= OVERLAP_EPOCHS && syncnets.includes(subnet);
       // The specification has the backbone of a fork's subnets stand a whole subscription period before it.
       if (longLived.includes(subnet) && epochsAhead <= spec.config.EPOCHS_PER_SUBNET_SUBSCRIPTION) return true;
@@ -61,6 +66,7 @@ export class Subscriptions {
       joined: this.topics.filter(isJoined),
       advertised: { attnets, syncnets },
       needed: { attnets: [...new Set([...upcoming.map((duty) => duty.subnet), ...attnets])], syncnets },
+      neededColumns: isForkFrom(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS), "fulu") ? columns : [],
     };
   }
 

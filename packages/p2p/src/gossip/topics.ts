@@ -1,6 +1,7 @@
 // The table of gossip topics.
 import { toHex } from "@cresset/crypto";
 import {
+  blobSubnetCount,
   type DigestPeriod,
   type ForkBefore,
   type ForkName,
@@ -9,10 +10,13 @@ import {
   type SignedEnvelope,
   type Spec,
   SYNC_COMMITTEE_SUBNET_COUNT,
+  subnetOfBlob,
+  subnetOfColumn,
   type Value,
 } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { Codec } from "../reqresp/protocols.ts";
+import { type BlobSidecar, type ColumnSidecar, columnCodec, slotOfSidecar } from "../sidecar-formats.ts";
 import type { WireTopic } from "./calls.ts";
 
 export interface TopicMessages {
@@ -25,6 +29,8 @@ export interface TopicMessages {
   sync_committee: Value<"SyncCommitteeMessage">;
   sync_committee_contribution_and_proof: Value<"SignedContributionAndProof">;
   bls_to_execution_change: Value<"SignedBLSToExecutionChange">;
+  blob_sidecar: BlobSidecar;
+  data_column_sidecar: ColumnSidecar;
   execution_payload: SignedEnvelope;
   payload_attestation_message: Value<"PayloadAttestationMessage">;
   execution_payload_bid: Value<"SignedExecutionPayloadBid">;
@@ -35,13 +41,17 @@ export type TopicName = keyof TopicMessages;
 
 export interface TopicKind<Message> {
   readonly from: ForkName;
+  /** The first fork without the topic. */
+  readonly until?: ForkName;
   /** More than an honest network makes in a slot, on one subnet. */
   readonly maxPerSlot: number;
-  /** What the chain is made of. It goes first, and is listened for even while the node is far behind. */
+  /** What the chain is made of. It goes first. Without subnets, it is listened for even while the node is far behind. */
   readonly isUrgent?: true;
   /** It is sent an epoch before its slot, so senders may disagree on its digest. */
   readonly isSentAhead?: true;
-  subnetCount?(spec: Spec): number;
+  subnetCount?(spec: Spec, fork: ForkName): number;
+  /** Where the message alone decides its subnet. */
+  subnetOf?(spec: Spec, fork: ForkName, message: Message): number;
   typeAt(spec: Spec, fork: ForkName): Codec<Message>;
   /** From Gloas on the type has lists without a limit, and the preset bounds its size. */
   progressiveLimit?(spec: Spec): number;
@@ -108,6 +118,25 @@ export const TOPICS: { readonly [Name in TopicName]: TopicKind<TopicMessages[Nam
     maxPerSlot: 4096,
     typeAt: (spec, fork) => spec.typeOf(fork, "SignedBLSToExecutionChange"),
   },
+  blob_sidecar: {
+    from: "deneb",
+    until: "fulu",
+    maxPerSlot: 16,
+    isUrgent: true,
+    subnetCount: blobSubnetCount,
+    subnetOf: (spec, fork, { index }) => subnetOfBlob(spec, fork, index),
+    typeAt: (spec, fork) => spec.typeOf(fork, "BlobSidecar"),
+    slotOf: slotOfSidecar,
+  },
+  data_column_sidecar: {
+    from: "fulu",
+    maxPerSlot: 16,
+    isUrgent: true,
+    subnetCount: ({ config }) => config.DATA_COLUMN_SIDECAR_SUBNET_COUNT,
+    subnetOf: (spec, _fork, { index }) => subnetOfColumn(spec, index),
+    typeAt: columnCodec,
+    slotOf: slotOfSidecar,
+  },
   execution_payload: {
     from: "gloas",
     maxPerSlot: 16,
@@ -155,9 +184,9 @@ function maxSizeOf(spec: Spec, name: TopicName, fork: ForkName): number {
 }
 
 function topicsOf(spec: Spec, name: TopicName, period: DigestPeriod): Topic[] {
-  const { from, maxPerSlot, isUrgent = false, subnetCount } = TOPICS[name];
-  if (!isForkFrom(period.fork, from)) return [];
-  const subnets = subnetCount === undefined ? [undefined] : [...Array(subnetCount(spec)).keys()];
+  const { from, until, maxPerSlot, isUrgent = false, subnetCount } = TOPICS[name];
+  if (!isForkFrom(period.fork, from) || (until !== undefined && isForkFrom(period.fork, until))) return [];
+  const subnets = subnetCount === undefined ? [undefined] : [...Array(subnetCount(spec, period.fork)).keys()];
   return subnets.map((subnet) => ({
     id: topicId(name, period, subnet),
     name,

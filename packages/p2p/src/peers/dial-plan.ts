@@ -1,5 +1,5 @@
 import { addressGroup } from "./addresses.ts";
-import { Coverage, sharesSubnet, subnetsOf, WANTED_PEERS_PER_SUBNET } from "./coverage.ts";
+import { Coverage, subnetsOf, WANTED_PEERS_PER_SUBNET } from "./coverage.ts";
 import { MAX_PEERS_PER_ADDRESS, type PeerLimits } from "./peer-limits.ts";
 import type { DialCandidate, PeerInfo, SubnetList } from "./peer-types.ts";
 
@@ -13,7 +13,7 @@ export interface DialSituation {
   readonly bannedGroups: readonly string[];
 }
 
-/** Chooses whom to dial: first for the subnets that lack peers, then up to the target. */
+/** Chooses whom to dial: first for the subnets and columns that have no peer, then for those with few, then up to the target. */
 export function chooseDials(due: readonly DialCandidate[], situation: DialSituation): DialCandidate[] {
   const { limits, connected, dialling, needed, bannedGroups } = situation;
   const groupsOf = ({ addresses }: DialCandidate): (string | undefined)[] => [...new Set(addresses.map(addressGroup))];
@@ -34,7 +34,10 @@ export function chooseDials(due: readonly DialCandidate[], situation: DialSituat
       coverage.change(candidate.subnets, 1);
     }
   };
-  fill(limits.forSubnets, ({ subnets }) => sharesSubnet(subnets, coverage.below(WANTED_PEERS_PER_SUBNET, needed)));
+  for (const wanted of [1, WANTED_PEERS_PER_SUBNET]) {
+    const thin = coverage.below(wanted, needed);
+    fill(limits.forSubnets, ({ subnets }) => coverage.thinnest(thin, subnets) < wanted);
+  }
   fill(limits.target, () => true);
   return [...chosen];
 }

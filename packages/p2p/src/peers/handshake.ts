@@ -8,7 +8,8 @@ import type { Requester } from "../reqresp/requester.ts";
 import type { Responders, ResponseChunk } from "../reqresp/response-streams.ts";
 import type { PeerId } from "../thread-calls.ts";
 import type { LocalMetadata } from "./local-metadata.ts";
-import { goodbyeReasonOf, type PeerStatus, type SessionEvent, type Severity } from "./peer-types.ts";
+import type { PeerColumns } from "./peer-columns.ts";
+import { goodbyeReasonOf, type PeerMetadata, type PeerStatus, type SessionEvent, type Severity } from "./peer-types.ts";
 
 /** What the handshake needs from whoever has the chain, and what they hear of it. */
 export interface PeerHandlers {
@@ -17,6 +18,8 @@ export interface PeerHandlers {
   conflictsWithFinality(status: PeerStatus): Promise<boolean>;
   /** A peer on our network has told us its status, for the first time or again. */
   onPeerStatus(peer: PeerId, status: PeerStatus): void;
+  /** Its metadata has told us which columns it keeps. That follows its first status, and may come again. */
+  onPeerColumns?(peer: PeerId, columns: readonly number[]): void;
   onPeerGone(peer: PeerId): void;
 }
 
@@ -27,6 +30,7 @@ export interface HandshakeParts {
   readonly slotClock: SlotClock;
   readonly handlers: PeerHandlers;
   readonly metadata: LocalMetadata;
+  readonly columns: PeerColumns;
   readonly logger: Logger;
 }
 
@@ -83,11 +87,14 @@ export class Handshake {
   }
 
   async askMetadata(peer: PeerId): Promise<void> {
-    const versions = this.isFromFulu
+    // A peer's custody must be known when Fulu begins, and the fork does not raise its metadata's number.
+    const versions = Number.isFinite(this.parts.digests.spec.forks.fulu.epoch)
       ? (["metadataV3", "metadataV2", "metadataV1"] as const)
       : (["metadataV2", "metadataV3", "metadataV1"] as const);
-    const metadata = await this.ask(peer, versions, undefined);
-    if (metadata !== undefined) this.listener.handle({ kind: "metadata", peer, metadata });
+    const metadata: PeerMetadata | undefined = await this.ask(peer, versions, undefined);
+    if (metadata === undefined) return;
+    const columns = this.parts.columns.of(peer, metadata.custodyGroupCount);
+    this.listener.handle({ kind: "metadata", peer, metadata, columns });
   }
 
   async ping(peer: PeerId): Promise<void> {

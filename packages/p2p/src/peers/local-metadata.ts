@@ -1,7 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { BitArray, type Spec, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import type { Subnets } from "../gossip/subscriptions.ts";
 import type { Metadata } from "../reqresp/protocols.ts";
-import { NO_SUBNETS, type SubnetList } from "./peer-types.ts";
+
+interface Advertised extends Subnets {
+  readonly groupCount: number;
+}
 
 function bitsOf(length: number, indices: readonly number[]): BitArray {
   const bits = BitArray.fromBitLen(length);
@@ -11,7 +15,7 @@ function bitsOf(length: number, indices: readonly number[]): BitArray {
 
 /** What we tell peers about ourselves. Its number rises with every change that a peer could have missed. */
 export class LocalMetadata {
-  private subnets: SubnetList | undefined;
+  private advertised: Advertised | undefined;
 
   constructor(
     private readonly spec: Spec,
@@ -20,18 +24,18 @@ export class LocalMetadata {
 
   get value(): Metadata {
     const { config } = this.spec;
-    const { attnets, syncnets } = this.subnets ?? NO_SUBNETS;
+    const { attnets = [], syncnets = [], groupCount = config.CUSTODY_REQUIREMENT } = this.advertised ?? {};
     return {
       seqNumber: BigInt(this.sequence),
       attnets: bitsOf(config.ATTESTATION_SUBNET_COUNT, attnets),
       syncnets: bitsOf(SYNC_COMMITTEE_SUBNET_COUNT, syncnets),
-      custodyGroupCount: BigInt(config.CUSTODY_REQUIREMENT),
+      custodyGroupCount: BigInt(groupCount),
     };
   }
 
   /** The first call comes before any peer can ask. */
-  advertise(subnets: SubnetList): void {
-    if (this.subnets !== undefined && !isDeepStrictEqual(subnets, this.subnets)) this.sequence++;
-    this.subnets = subnets;
+  advertise(advertised: Advertised): void {
+    if (this.advertised !== undefined && !isDeepStrictEqual(advertised, this.advertised)) this.sequence++;
+    this.advertised = advertised;
   }
 }

@@ -65,8 +65,9 @@ export class PeerManager implements HandshakeListener {
     }
   }
 
-  offer({ peerId: peer, addresses, enr, attnets, syncnets }: Candidate): void {
-    const candidate = { peer, addresses: addresses.map(location), enr, subnets: { attnets, syncnets } };
+  offer({ peerId: peer, addresses, enr, attnets, syncnets, custodyGroupCount }: Candidate): void {
+    const columns = this.parts.columns.of(peer, custodyGroupCount);
+    const candidate = { peer, addresses: addresses.map(location), enr, subnets: { attnets, syncnets, columns } };
     this.handle({ kind: "found", candidate });
   }
 
@@ -141,6 +142,8 @@ export class PeerManager implements HandshakeListener {
       }
       case "usable":
         return handlers.onPeerStatus(action.peer, action.status);
+      case "custody":
+        return handlers.onPeerColumns?.(action.peer, action.columns);
       case "gone":
         return handlers.onPeerGone(action.peer);
     }

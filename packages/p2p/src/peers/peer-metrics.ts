@@ -42,7 +42,9 @@ export class PeerMetrics {
     gauge("cresset_peer_score", "Connected peers' scores, by scorer", ["scorer", "statistic"], () =>
       scores(peers, clock.now()),
     );
-    gauge("cresset_subnet_peers", "Connected peers that advertise a subnet", ["kind", "subnet"], () => bySubnet(peers));
+    gauge("cresset_subnet_peers", "Connected peers that advertise a subnet or keep a column", ["kind", "subnet"], () =>
+      bySubnet(peers),
+    );
     gauge("cresset_peer_candidates", "Peers that we could dial", [], () => [[{}, peers.candidates.size]]);
     gauge("cresset_peers_banned", "Peers and addresses under a ban", ["kind"], () => {
       const banned = peers.bans.inForce(clock.now());
@@ -80,7 +82,7 @@ function byClient(peers: PeerSet): Sample[] {
 function bySubnet(peers: PeerSet): Sample[] {
   const lists = peers.list().map(subnetsOf);
   const coverage = new Coverage(lists);
-  return (["attnets", "syncnets"] as const).flatMap((kind) =>
+  return (["attnets", "syncnets", "columns"] as const).flatMap((kind) =>
     [...new Set(lists.flatMap((list) => list[kind]))].map(
       (subnet): Sample => [{ kind, subnet }, coverage.count(kind, subnet)],
     ),

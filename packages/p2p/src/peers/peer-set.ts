@@ -160,8 +160,8 @@ export class PeerSet {
         this.candidates.setGood(peer, totalOf(this.scoreOf(peer, now)) > -1 ? now : undefined);
         return [{ kind: "usable", peer, status: event.status }, ...session.requestsDue(now)];
       case "metadata":
-        session.onMetadata(event.metadata);
-        return [];
+        session.onMetadata(event.metadata, event.columns);
+        return [{ kind: "custody", peer, columns: event.columns }];
       case "pinged":
         session.onPing(event.seqNumber);
         return session.requestsDue(now);

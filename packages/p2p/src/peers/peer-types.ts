@@ -18,6 +18,8 @@ export interface PeerInfo extends Connected {
   /** Absent until the handshake is done. */
   readonly status?: PeerStatus;
   readonly metadata?: PeerMetadata;
+  /** The columns in its custody, ascending. Absent until its metadata has come. */
+  readonly columns?: readonly number[];
   /** Absent unless discovery has come across the peer. */
   readonly enr?: string;
 }
@@ -41,13 +43,14 @@ export function goodbyeReasonOf(code: bigint): GoodbyeReason | "other" {
   return (Object.keys(GOODBYE) as GoodbyeReason[]).find((reason) => GOODBYE[reason] === code) ?? "other";
 }
 
-/** Subnet numbers, by the name of the bitfield that announces them. */
+/** Subnet numbers, by the name of the bitfield that announces them, and data columns. */
 export interface SubnetList {
   readonly attnets: readonly number[];
   readonly syncnets: readonly number[];
+  readonly columns: readonly number[];
 }
 
-export const NO_SUBNETS: SubnetList = { attnets: [], syncnets: [] };
+export const NO_SUBNETS: SubnetList = { attnets: [], syncnets: [], columns: [] };
 
 /** Somebody we could dial. */
 export interface DialCandidate {
@@ -73,7 +76,7 @@ export type PeerEvent =
 export type SessionEvent = { readonly peer: PeerId } & (
   | { readonly kind: "identified"; readonly agent: string }
   | { readonly kind: "status"; readonly status: PeerStatus }
-  | { readonly kind: "metadata"; readonly metadata: PeerMetadata }
+  | { readonly kind: "metadata"; readonly metadata: PeerMetadata; readonly columns: readonly number[] }
   /** A ping or its answer told us the number of the peer's metadata. */
   | { readonly kind: "pinged"; readonly seqNumber: bigint }
   | { readonly kind: "usefulBlocks"; readonly count: number }
@@ -99,4 +102,5 @@ export type PeerAction =
   | { readonly kind: "drop"; readonly peer: PeerId; readonly reason?: GoodbyeReason }
   | { readonly kind: "banned"; readonly peer: PeerId; readonly until: number }
   | { readonly kind: "usable"; readonly peer: PeerId; readonly status: PeerStatus }
+  | { readonly kind: "custody"; readonly peer: PeerId; readonly columns: readonly number[] }
   | { readonly kind: "gone"; readonly peer: PeerId };

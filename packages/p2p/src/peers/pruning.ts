@@ -13,7 +13,7 @@ export interface Prunable {
 
 /** Below this, what a peer claims to serve no longer speaks for it. */
 const POOR_SCORE = -3;
-/** A duty may fall on any subnet, so each one's last peers go late. */
+/** A duty may fall on any subnet, and a proposer publishes every column, so each one's last peers go late. */
 const SPARE_PEERS_PER_SUBNET = 2;
 
 /** Chooses up to `count` peers to leave, one at a time, so that each choice sees the coverage that is left. */

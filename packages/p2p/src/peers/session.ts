@@ -49,8 +49,8 @@ export class Session {
     this.info = { ...this.info, status };
   }
 
-  onMetadata(metadata: PeerMetadata): void {
-    this.info = { ...this.info, metadata };
+  onMetadata(metadata: PeerMetadata, columns: readonly number[]): void {
+    this.info = { ...this.info, metadata, columns };
     this.metadataDueAt = NEVER;
   }
 

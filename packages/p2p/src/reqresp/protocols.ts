@@ -1,5 +1,5 @@
 // The table of request protocols. Both threads, asking and answering, take all that they know of one from here.
-import { BitVectorType, type Type, type ValueOf } from "@chainsafe/ssz";
+import { BitVectorType, ListBasicType, type Type, type ValueOf } from "@chainsafe/ssz";
 import {
   type ForkName,
   isForkFrom,
@@ -9,7 +9,9 @@ import {
   type Spec,
   SYNC_COMMITTEE_SUBNET_COUNT,
   ssz,
+  type Value,
 } from "@cresset/spec";
+import { type BlobSidecar, type ColumnSidecar, columnCodec, slotOfSidecar } from "../sidecar-formats.ts";
 import type { Quota, WireProtocol } from "../thread-calls.ts";
 
 const { Bytes4, Bytes32, Uint64, container, list } = ssz;
@@ -50,6 +52,10 @@ interface Messages {
   blocksByHead: [ValueOf<typeof Ancestry>, SignedBlock];
   envelopesByRange: [ValueOf<typeof SlotRange>, SignedEnvelope];
   envelopesByRoot: [Uint8Array[], SignedEnvelope];
+  blobsByRange: [ValueOf<typeof SlotRange>, BlobSidecar];
+  blobsByRoot: [Value<"BlobIdentifier">[], BlobSidecar];
+  columnsByRange: [ValueOf<typeof SlotRange> & { columns: bigint[] }, ColumnSidecar];
+  columnsByRoot: [Value<"DataColumnsByRootIdentifier">[], ColumnSidecar];
 }
 
 export type ProtocolName = keyof Messages;
@@ -62,6 +68,8 @@ export type Codec<T> = Pick<Type<T>, "minSize" | "maxSize" | "serialize" | "dese
 /** Chunks whose type depends on the fork, which their context bytes name. */
 export interface ForkedResponse<Response> {
   readonly from: ForkName;
+  /** The first fork without such chunks. */
+  readonly until?: ForkName;
   typeAt(fork: ForkName): Codec<Response>;
   slotOf(response: Response): bigint;
 }
@@ -79,6 +87,8 @@ export interface Protocol<Request, Response> {
   readonly problemWith?: (request: Request) => string | undefined;
   /** Absent if the answer is exactly one chunk. */
   readonly maxChunks?: (request: Request) => number;
+  /** How many chunks the strictest peers serve for the price of one block. Default: 1. */
+  readonly chunksPerBlock?: number;
   readonly quota: Quota;
 }
 
@@ -90,6 +100,12 @@ export type PeerProtocol = "statusV1" | "statusV2" | "goodbye" | "ping" | `metad
 const SMALL_QUOTA: Quota = { burst: 16, perSecond: 2 };
 /** Above the rate at which any client imports blocks of mainnet's size. */
 const BULK_QUOTA: Quota = { burst: 1024, perSecond: 256 };
+/** A column of 21 blobs is 45 kB, so this is about the bytes of `BULK_QUOTA` in blob sidecars. */
+const COLUMN_QUOTA: Quota = { burst: 4096, perSecond: 1024 };
+
+export function hasChunksIn({ from, until }: Pick<ForkedResponse<unknown>, "from" | "until">, fork: ForkName): boolean {
+  return isForkFrom(fork, from) && (until === undefined || !isForkFrom(fork, until));
+}
 
 function protocolId(name: string, version: number): string {
   return `/eth2/beacon_chain/req/${name}/${version}/ssz_snappy`;
@@ -116,6 +132,21 @@ export function protocolTable(spec: Spec): Protocols {
     typeAt: (fork) => spec.typeOf(fork, "SignedExecutionPayloadEnvelope"),
     slotOf: (envelope) => envelope.message.payload.slotNumber,
   };
+  const blobs: ForkedResponse<BlobSidecar> = {
+    from: "deneb",
+    until: "fulu",
+    typeAt: (fork) => spec.typeOf(fork, "BlobSidecar"),
+    slotOf: slotOfSidecar,
+  };
+  const columns: ForkedResponse<ColumnSidecar> = {
+    from: "fulu",
+    typeAt: (fork) => columnCodec(spec, fork),
+    slotOf: slotOfSidecar,
+  };
+  const maxBlobs = Math.max(config.MAX_BLOBS_PER_BLOCK, config.MAX_BLOBS_PER_BLOCK_ELECTRA, 1);
+  const columnCount = spec.preset.NUMBER_OF_COLUMNS;
+  const problemWithColumns = (indices: readonly bigint[]): string | undefined =>
+    indices.some((index) => index >= columnCount) ? `there are ${columnCount} columns` : undefined;
   // Deneb lowered the limit. Larger requests are still read, and get a partial answer.
   const maxBlocks = config.MAX_REQUEST_BLOCKS_DENEB;
   const problemWithRange = ({ count }: { count: bigint }): string | undefined =>
@@ -167,6 +198,41 @@ export function protocolTable(spec: Spec): Protocols {
       maxChunks: (roots) => roots.length,
       quota: BULK_QUOTA,
     },
+    blobsByRange: {
+      id: protocolId("blob_sidecars_by_range", 1),
+      request: SlotRange,
+      response: blobs,
+      problemWith: problemWithRange,
+      maxChunks: ({ count }) => Number(minBigint(count, BigInt(maxBlocks))) * maxBlobs,
+      chunksPerBlock: maxBlobs,
+      quota: BULK_QUOTA,
+    },
+    blobsByRoot: {
+      id: protocolId("blob_sidecars_by_root", 1),
+      request: list(spec.types.deneb.BlobIdentifier, maxBlocks * maxBlobs),
+      response: blobs,
+      maxChunks: (wanted) => wanted.length,
+      chunksPerBlock: maxBlobs,
+      quota: BULK_QUOTA,
+    },
+    columnsByRange: {
+      id: protocolId("data_column_sidecars_by_range", 1),
+      request: container("ColumnRange", { ...SlotRange.fields, columns: new ListBasicType(Uint64, columnCount) }),
+      response: columns,
+      problemWith: (request) => problemWithRange(request) ?? problemWithColumns(request.columns),
+      maxChunks: (request) => Number(minBigint(request.count, BigInt(maxBlocks))) * request.columns.length,
+      chunksPerBlock: columnCount / 2,
+      quota: COLUMN_QUOTA,
+    },
+    columnsByRoot: {
+      id: protocolId("data_column_sidecars_by_root", 1),
+      request: list(spec.types.fulu.DataColumnsByRootIdentifier, maxBlocks),
+      response: columns,
+      problemWith: (wanted) => problemWithColumns(wanted.flatMap((each) => each.columns)),
+      maxChunks: (wanted) => wanted.reduce((total, each) => total + each.columns.length, 0),
+      chunksPerBlock: columnCount / 2,
+      quota: COLUMN_QUOTA,
+    },
   };
 }
 
@@ -177,7 +243,7 @@ export function wireProtocols(spec: Spec, protocols: Protocols): WireProtocol[] 
     if (!spec.schedule.some(({ name }) => isForkFrom(name, needsFork))) return [];
     const hasContext = "typeAt" in response;
     const types = hasContext
-      ? spec.schedule.filter(({ name }) => isForkFrom(name, response.from)).map(({ name }) => response.typeAt(name))
+      ? spec.schedule.filter(({ name }) => hasChunksIn(response, name)).map(({ name }) => response.typeAt(name))
       : [response];
     if (types.length === 0) return [];
     const min = Math.min(...types.map((type) => type.minSize));

@@ -1,10 +1,18 @@
-import { type Clock, isForkFrom } from "@cresset/spec";
+import type { Clock } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, RequestFailure, ToNetwork } from "../thread-calls.ts";
 import type { WireChunk } from "../wire/chunks.ts";
 import { Lane } from "./lane.ts";
 import { Pacing } from "./pacing.ts";
-import type { Protocol, ProtocolName, Protocols, RequestOf, ResponseFormat, ResponseOf } from "./protocols.ts";
+import {
+  hasChunksIn,
+  type Protocol,
+  type ProtocolName,
+  type Protocols,
+  type RequestOf,
+  type ResponseFormat,
+  type ResponseOf,
+} from "./protocols.ts";
 
 export type Answer<Name extends ProtocolName> = { readonly values: ResponseOf<Name>[] } | RequestFailure;
 
@@ -32,7 +40,7 @@ export class Requester {
     const maxChunks = protocol.maxChunks?.(request) ?? 1;
     const isForData = protocol.maxChunks !== undefined;
     const answer = await this.inTurn(peer + name, async () => {
-      if (isForData && !(await this.keepPace(peer, maxChunks))) return BUSY;
+      if (isForData && !(await this.keepPace(peer, maxChunks / (protocol.chunksPerBlock ?? 1)))) return BUSY;
       const outcome = await this.network
         .call("request", { peer, protocol: protocol.id, body, maxChunks })
         .catch((error: Error): RequestFailure => ({ failure: "disconnected", detail: error.message }));
@@ -93,7 +101,7 @@ export function decodeChunk<Response>(
 ): Response {
   if (!("typeAt" in response)) return response.deserialize(bytes);
   const fork = context && digests.withDigest(context)?.fork;
-  if (fork === undefined || !isForkFrom(fork, response.from)) throw new RangeError("unknown context bytes");
+  if (fork === undefined || !hasChunksIn(response, fork)) throw new RangeError("unknown context bytes");
   const value = response.typeAt(fork).deserialize(bytes);
   const slot = response.slotOf(value);
   if (digests.atSlot(slot).fork !== fork) throw new RangeError(`slot ${slot} is not in ${fork}`);

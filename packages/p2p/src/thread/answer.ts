@@ -9,7 +9,7 @@ import { TokenBucket } from "./token-bucket.ts";
 
 /** The specification allows a peer two. Some clients open more, and those wait for their turn. */
 export const MAX_OPEN_REQUESTS = 32;
-/** Above the largest request. mplex has no flow control, so a peer could fill the library's 4 MiB on every stream. */
+/** Beyond a protocol's largest request. mplex has no flow control, so a peer could fill the library's 4 MiB on every stream. */
 const MAX_UNREAD_BYTES = 64 * 1024;
 
 /** One peer's use of one protocol. */
@@ -35,7 +35,7 @@ export class Answerer {
     const deadline = new StreamDeadline(this.deadlines);
     deadline.guard(stream);
     deadline.expireWith(stream);
-    stream.maxReadBufferLength = MAX_UNREAD_BYTES;
+    stream.maxReadBufferLength = MAX_UNREAD_BYTES + (protocol.request?.max ?? 0);
     let hasRequest = false;
     try {
       if (++account.open > MAX_OPEN_REQUESTS) {

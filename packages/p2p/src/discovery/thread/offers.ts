@@ -54,9 +54,10 @@ export class Offers {
   }
 
   private isDue({ candidate, digest, seenAt, offeredAt }: Known): boolean {
-    const { peers, attnets = [], syncnets = [] } = this.wants;
+    const { peers, attnets = [], syncnets = [], columns = [] } = this.wants;
     const suits =
       peers ||
+      columns.length > 0 ||
       attnets.some((subnet) => candidate.attnets.includes(subnet)) ||
       syncnets.some((subnet) => candidate.syncnets.includes(subnet));
     const now = this.now();

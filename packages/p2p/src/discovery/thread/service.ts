@@ -174,9 +174,10 @@ export class Service {
   }
 
   private queryPause(): number {
-    const { peers, attnets = [], syncnets = [] } = this.offers.wants;
+    const { peers, attnets = [], syncnets = [], columns = [] } = this.offers.wants;
     const isFillingTable = this.settings.transports.length === 0 && this.table.size < BOOT_NODE_TABLE;
-    if (!peers && !isFillingTable && attnets.length + syncnets.length === 0) return Number.POSITIVE_INFINITY;
+    if (!peers && !isFillingTable && attnets.length + syncnets.length + columns.length === 0)
+      return Number.POSITIVE_INFINITY;
     const shortest = peers ? QUERY_PAUSE_MS.peers : QUERY_PAUSE_MS.subnets;
     return this.walk.hasUnasked ? shortest : Math.min(QUERY_PAUSE_MS.longest, shortest * 2 ** this.idleQueries);
   }
