@@ -5,6 +5,9 @@ export * from "./bytes.ts";
 export { hashLevels, hashPair, hashPairsInto, merkleBranchRoot, sha256, zeroRoot } from "./hashing.ts";
 export { interopSecretKey } from "./interop-keys.ts";
 export { KeyTable } from "./key-table.ts";
+export { type CellClaim, Kzg, KzgInputError, sharedKzg } from "./kzg/kzg.ts";
+export type { CellsAndProofs, KzgLibraryName } from "./kzg/library.ts";
+export { BYTES_PER_BLOB, CELLS_PER_EXT_BLOB } from "./kzg/tasks.ts";
 export { packageFile } from "./package-file.ts";
 export {
   type SignatureSet,
@@ -12,3 +15,4 @@ export {
   singleKeySet,
 } from "./signature-set.ts";
 export { inlineVerifier, verifySets } from "./verify-sets.ts";
+export type { Urgency } from "./worker-pool.ts";

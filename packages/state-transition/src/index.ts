@@ -54,6 +54,11 @@ export { type Checkpoints, unrealizedCheckpoints } from "./phase0/justification.
 export { Phase0Rewards } from "./phase0/rewards.ts";
 export { equivocatingIndices, processAttesterSlashing, processProposerSlashing } from "./phase0/slashings.ts";
 export { EPOCH_STEPS, type EpochStepName, type ForkRules, rulesOf } from "./rules.ts";
+export { buildBlobSidecars, buildColumns, type ColumnFrame, columnFrameOf } from "./sidecars/building.ts";
+export * from "./sidecars/checks.ts";
+export { isBlobIncluded, isColumnIncluded } from "./sidecars/inclusion.ts";
+export * from "./sidecars/recovery.ts";
+export * from "./sidecars/sidecar.ts";
 export { SignatureBatch, validatorSignatureSet } from "./signature-batch.ts";
 export type { StateBetween, StateFrom } from "./state-types.ts";
 export * from "./transition.ts";

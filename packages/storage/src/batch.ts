@@ -62,6 +62,15 @@ export class Batch {
     return this.delete(metadataKey(name));
   }
 
+  /** Where a block's sidecars lie. Only the sidecar store has such entries to give. */
+  putSidecarEntry(block: SlotAndRoot, entry: Uint8Array): this {
+    return this.put(rootKey("sidecar", block.root), entry).put(slotAndRootKey("sidecarSlot", block), new Uint8Array(0));
+  }
+
+  deleteSidecarEntry(block: SlotAndRoot): this {
+    return this.delete(rootKey("sidecar", block.root)).delete(slotAndRootKey("sidecarSlot", block));
+  }
+
   private put(key: Uint8Array, value: Uint8Array): this {
     this.changes.push({ key, value: sealRecord(key, value) });
     return this;

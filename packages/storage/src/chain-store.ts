@@ -1,5 +1,7 @@
+import { join } from "node:path";
 import { type Hex, toHex } from "@cresset/crypto";
 import { describeError } from "@cresset/spec";
+import { type AppendFiles, DiskAppendFiles, MemoryAppendFiles } from "./append-files.ts";
 import { type Batch, FORK_CHOICE_NAME } from "./batch.ts";
 import { unsealRecord } from "./checksum.ts";
 import { DamagedDataError, DataFolderError } from "./errors.ts";
@@ -16,6 +18,7 @@ import {
   readManifest,
   writeManifest,
 } from "./manifest.ts";
+import { SidecarStore } from "./sidecars/sidecar-store.ts";
 import { checkStateFile, decodeStatePointer, removeOrphans, type StateFile, writeStateFile } from "./state-files.ts";
 
 const ALL = Number.POSITIVE_INFINITY;
@@ -27,10 +30,16 @@ export interface Medium {
   readonly folder: string;
   readonly records: KeyValueStore;
   readonly files: FileStore;
+  readonly sidecarFiles: AppendFiles;
 }
 
 export function memoryMedium(): Medium {
-  return { folder: "(memory)", records: new MemoryKeyValueStore(), files: new MemoryFiles() };
+  return {
+    folder: "(memory)",
+    records: new MemoryKeyValueStore(),
+    files: new MemoryFiles(),
+    sidecarFiles: new MemoryAppendFiles(),
+  };
 }
 
 function stateId({ slot, root }: SlotAndRoot): string {
@@ -39,6 +48,7 @@ function stateId({ slot, root }: SlotAndRoot): string {
 
 /** One chain's blocks, payloads, states and fork choice, as bytes. Every read checks a checksum. */
 export class ChainStore {
+  readonly sidecars: SidecarStore;
   private readonly stateFiles = new Map<string, StateFile>();
   private lastCommit: Promise<unknown> = Promise.resolve();
   private manifestIsCurrent = true;
@@ -46,7 +56,13 @@ export class ChainStore {
   private constructor(
     private readonly medium: Medium,
     private chain: ChainDescription,
-  ) {}
+  ) {
+    this.sidecars = new SidecarStore(medium.folder, medium.sidecarFiles, {
+      read: (key, subject) => this.read(key, subject),
+      readRange: (range, subject) => this.readRange(range, subject),
+      commit: (batch) => this.commit(batch),
+    });
+  }
 
   /** Opens or creates the store in `folder`, and locks it. It is tied to its chain by the first commit. */
   static async open(folder: string, identity: ChainIdentity): Promise<ChainStore> {
@@ -56,7 +72,8 @@ export class ChainStore {
       // Opening LevelDB rewrites some of its files, so a folder that is not ours to use is refused before that.
       checkSameChain(folder, (await readManifest(folder, files)) ?? {}, describeChain(identity));
       records = await LevelStore.open(folder);
-      return await ChainStore.openOn({ folder, records, files }, identity);
+      const sidecarFiles = new DiskAppendFiles(join(folder, "sidecars"));
+      return await ChainStore.openOn({ folder, records, files, sidecarFiles }, identity);
     } catch (error) {
       await records?.close();
       if (error instanceof DataFolderError || error instanceof DamagedDataError) throw error;
@@ -154,6 +171,7 @@ export class ChainStore {
 
   /** Waits for the commits that have been asked for. */
   async close(): Promise<void> {
+    await this.sidecars.close();
     await this.lastCommit;
     await this.medium.records.close();
   }

@@ -13,14 +13,14 @@ export interface FileStore {
 
 export const PARTIAL_SUFFIX = ".partial";
 
-async function syncFolder(path: string): Promise<void> {
+export async function syncFolder(path: string): Promise<void> {
   // Windows cannot open a folder, and orders its metadata itself.
   if (process.platform === "win32") return;
   const folder = await open(path, "r");
   await folder.sync().finally(() => folder.close());
 }
 
-async function unlessMissing<Result>(operation: Promise<Result>): Promise<Result | undefined> {
+export async function unlessMissing<Result>(operation: Promise<Result>): Promise<Result | undefined> {
   try {
     return await operation;
   } catch (error) {

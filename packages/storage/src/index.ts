@@ -5,4 +5,5 @@ export type { FileStore } from "./files.ts";
 export type { Change, KeyValueStore } from "./key-value.ts";
 export type { SlotAndRoot } from "./keys.ts";
 export type { ChainIdentity } from "./manifest.ts";
+export type { SidecarStore, StoredSidecar } from "./sidecars/sidecar-store.ts";
 export type { StateFile } from "./state-files.ts";

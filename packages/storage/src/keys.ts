@@ -2,7 +2,16 @@
 import { concatBytes, fromHex, type Hex, toHex } from "@cresset/crypto";
 import type { KeyRange } from "./key-value.ts";
 
-export const TABLES = { block: 1, payload: 2, unfinalized: 3, canonical: 4, state: 5, metadata: 6 } as const;
+export const TABLES = {
+  block: 1,
+  payload: 2,
+  unfinalized: 3,
+  canonical: 4,
+  state: 5,
+  metadata: 6,
+  sidecar: 16,
+  sidecarSlot: 17,
+} as const;
 export type Table = keyof typeof TABLES;
 
 export interface SlotAndRoot {
