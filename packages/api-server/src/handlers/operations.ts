@@ -58,7 +58,10 @@ export function operationHandlers({ chain, pools, gossip }: BeaconApiParts) {
     submitProposerPreferences: ({ body }) =>
       submitEach(body, {
         judge: (preferences) => pools.submitProposerPreferences(preferences),
-        broadcast: (preferences) => gossip.publish("proposer_preferences", preferences),
+        broadcast: (preferences) => {
+          chain.custody.attach([Number(preferences.message.validatorIndex)]);
+          return gossip.publish("proposer_preferences", preferences);
+        },
       }),
   } satisfies Partial<BeaconHandlers>;
 }

@@ -57,6 +57,7 @@ export function productionHandlers(parts: BeaconApiParts) {
     },
 
     prepareBeaconProposer({ body }) {
+      chain.custody.attach(body.map(({ validatorIndex }) => validatorIndex));
       const refused = body.filter((each) => !producer.feeRecipients.register(each.validatorIndex, each.feeRecipient));
       if (refused.length === 0) return;
       throw new ApiError(503, `The node has no room for the fee recipients of ${refused.length} more validators`);

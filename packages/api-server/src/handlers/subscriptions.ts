@@ -3,7 +3,7 @@ import { computeSubnetForAttestation, subnetOfSyncSeat } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
 
 /** These need no state, so they are taken while the node syncs, and hold once it has. */
-export function subscriptionHandlers({ chain: { spec }, gossip }: BeaconApiParts) {
+export function subscriptionHandlers({ chain: { spec, custody }, gossip }: BeaconApiParts) {
   const { MAX_COMMITTEES_PER_SLOT, SYNC_COMMITTEE_SIZE } = spec.preset;
   return {
     prepareBeaconCommitteeSubnet({ body }) {
@@ -21,6 +21,7 @@ export function subscriptionHandlers({ chain: { spec }, gossip }: BeaconApiParts
         };
       });
       gossip.addAttesterDuties(duties);
+      custody.attach(body.map(({ validatorIndex }) => validatorIndex));
     },
 
     prepareSyncCommitteeSubnets({ body }) {
