@@ -11,7 +11,9 @@ import { Custody } from "./custody/custody.ts";
 import { DepositChecker } from "./deposit-checker.ts";
 import { EngineDriver } from "./engine-driver.ts";
 import { ChainEvents, type ChainHead } from "./events.ts";
+import { readGaps } from "./history/gaps.ts";
 import { History } from "./history/history.ts";
+import { HistoryFiller } from "./history/history-filler.ts";
 import { StateHistory } from "./history/state-history.ts";
 import type { BlockPath } from "./import/block-job.ts";
 import { computeHead } from "./import/head-tracker.ts";
@@ -44,6 +46,7 @@ export interface ChainParts {
   readonly payloadPath: PayloadPath;
   readonly custody: Custody;
   readonly history: History;
+  readonly filler: HistoryFiller;
   readonly stateHistory: StateHistory;
   readonly committees: CommitteeStates;
   readonly votes: VoteIntake;
@@ -99,10 +102,12 @@ export async function assemble(
   const work = new WorkQueue(options.clock, options.registry);
   const judge = new PayloadJudge(context, writer, engine, safeSlotsToImportOptimistically);
   const importer = new Importer(context, background);
-  const history = new History(context, head);
+  const backgroundVerifier = options.backgroundVerifier ?? options.verifier;
+  const filler = new HistoryFiller(context, work, backgroundVerifier, await readGaps(context.store));
+  const history = new History(context, head, () => filler.gaps);
   const keeper = new StateKeeper(context);
   const committees = new CommitteeStates(context, head, options.registry);
-  const deposits = new DepositChecker(options.backgroundVerifier ?? options.verifier, work);
+  const deposits = new DepositChecker(backgroundVerifier, work);
   const driver = engine && new EngineDriver(context, writer, judge, history, engine);
 
   context.metrics.observe(forkChoice, head);
@@ -127,6 +132,7 @@ export async function assemble(
     payloadPath: { context, writer, verifier: new PayloadVerifier(judge, availability) },
     custody,
     history,
+    filler,
     stateHistory: new StateHistory(context, history, head),
     committees,
     votes: new VoteIntake(context, voteQueue),

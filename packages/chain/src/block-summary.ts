@@ -31,7 +31,7 @@ function targetRootOf(root: Hex, slot: number, state: BeaconState): Hex {
 
 export function summarize(
   root: Hex,
-  block: Value<"BeaconBlock">,
+  block: Omit<Value<"BeaconBlockHeader">, "bodyRoot">,
   state: BeaconState,
 ): Omit<NewBlock, "payload" | "arrival"> {
   const slot = narrow(block.slot);

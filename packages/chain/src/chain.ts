@@ -19,6 +19,7 @@ import type { Custody } from "./custody/custody.ts";
 import { forkchoiceStateOf } from "./engine-driver.ts";
 import type { ChainEvents, ChainHead, Source } from "./events.ts";
 import type { History } from "./history/history.ts";
+import type { HistoryFiller } from "./history/history-filler.ts";
 import type { StateHistory } from "./history/state-history.ts";
 import { BlockJob } from "./import/block-job.ts";
 import type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
@@ -56,6 +57,7 @@ export class Chain {
   readonly memory: Pick<VerificationMemory, "faultOf" | "conflictsWithFinality">;
   readonly custody: Custody;
   readonly history: History;
+  readonly filler: Readonly<HistoryFiller>;
   readonly stateHistory: StateHistory;
   readonly votes: VoteIntake;
   readonly work: Pick<WorkQueue, "run" | "judge">;
@@ -70,14 +72,17 @@ export class Chain {
     this.memory = parts.context.memory;
     this.custody = parts.custody;
     this.history = parts.history;
+    this.filler = parts.filler;
     this.stateHistory = parts.stateHistory;
     this.votes = parts.votes;
     this.work = parts.work;
   }
 
-  /** Begins a chain in an empty store. Throws `AnchorError`, with nothing stored, if the anchor is unsound. */
+  /**
+   * Begins a chain. Of one that the store already holds, only the finalized blocks before the anchor stay.
+   * Throws `AnchorError`, with nothing changed, if the anchor is unsound.
+   */
   static async start(options: ChainOptions, anchor: Anchor): Promise<Chain> {
-    if (await readAnchorRecord(options.store)) throw new Error("The store already holds a chain: resume it");
     attachCaches(anchor.state, options.caches);
     const { record, forkChoice } = await storeAnchor(options.store, anchor);
     return new Chain(await assemble(options, record, forkChoice, anchor.state));

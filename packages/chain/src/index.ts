@@ -3,6 +3,7 @@ export { checkpointOf, voteOf } from "./block-summary.ts";
 export { Chain, type ForkChoiceView } from "./chain.ts";
 export type { Custody, CustodyMode, CustodyRange } from "./custody/custody.ts";
 export type { ChainEventMap, ChainHead, Source } from "./events.ts";
+export type { Gap } from "./history/gaps.ts";
 export type { History, StoredMessage } from "./history/history.ts";
 export type { FoundState, StateHistory } from "./history/state-history.ts";
 export type { Imported, ImportOptions, Reception } from "./import/import-job.ts";

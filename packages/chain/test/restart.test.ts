@@ -110,13 +110,11 @@ describe.each(["fulu", "gloas"])("a chain under %s", (fork) => {
     }
   });
 
-  it("refuses an anchor whose block is missing or another's, and stores nothing", async () => {
+  it("refuses an anchor whose block is another's, and stores nothing", async () => {
     const node = new TestNode(genesis.state.spec, 0);
-    for (const block of [undefined, main[1].block]) {
-      const start = Chain.start(await node.options(), { state: main[0].state.clone(), block });
-      await expect(start).rejects.toThrow(AnchorError);
-      await expect(start).rejects.toThrow(main[0].root);
-    }
+    const start = Chain.start(await node.options(), { state: main[0].state.clone(), block: main[1].block });
+    await expect(start).rejects.toThrow(AnchorError);
+    await expect(start).rejects.toThrow(main[0].root);
     expect(await Chain.resume(await node.options())).toBeUndefined();
   });
 });

@@ -32,7 +32,17 @@ export class Batch {
     return this.put(slotKey("canonical", block.slot), fromHex(block.root, 32));
   }
 
-  /** Drops an unfinalized block, and its payload. */
+  /** A block that goes straight into the canonical history. */
+  putFinalizedBlock(block: SlotAndRoot, bytes: Uint8Array): this {
+    return this.put(rootKey("block", block.root), bytes).finalizeBlock(block);
+  }
+
+  /** Takes a slot out of the canonical history. Its block stays until `deleteBlock`. */
+  deleteFinalizedSlot(slot: number): this {
+    return this.delete(slotKey("canonical", slot));
+  }
+
+  /** Drops a block, and its payload. */
   deleteBlock(block: SlotAndRoot): this {
     this.delete(slotAndRootKey("unfinalized", block));
     return this.delete(rootKey("block", block.root)).deletePayload(block.root);

@@ -1,9 +1,10 @@
 import type { Hex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode, blockValidity } from "@cresset/fork-choice";
-import { decodeSignedBlock, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
+import { decodeSignedBlock, GENESIS_SLOT, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
+import type { Gap } from "./gaps.ts";
 
 export interface StoredMessage extends SlotAndRoot {
   /** The SSZ of the signed block or envelope. */
@@ -15,11 +16,13 @@ export class History {
   constructor(
     private readonly context: ChainContext,
     private readonly head: () => ChainHead,
+    /** Newest first. */
+    private readonly gaps: () => readonly Gap[],
   ) {}
 
-  /** The slot of the oldest block that we hold. */
+  /** From this slot on we hold every block, and every payload that the chain built on. */
   get earliestSlot(): number {
-    return this.context.anchor.slot;
+    return this.gaps().at(0)?.end ?? GENESIS_SLOT;
   }
 
   blockBytes(root: Hex): Promise<Uint8Array | undefined> {
@@ -41,11 +44,13 @@ export class History {
     return bytes && this.context.spec.types.gloas.SignedExecutionPayloadEnvelope.deserialize(bytes);
   }
 
-  /** The latest canonical block at or before `slot`. */
+  /** The latest canonical block at or before `slot`. Nothing if a gap in our history may hide a later one. */
   async latestCanonicalBlock(slot: number): Promise<SlotAndRoot | undefined> {
     const node = ancestorAt(this.head().node, slot);
     if (node.slot <= slot) return { root: node.root, slot: node.slot };
-    return slot < 0 ? undefined : this.context.store.latestCanonicalBlock(slot);
+    const isInGap = this.gaps().some(({ floor, end }) => floor < slot && slot < end);
+    const block = slot < 0 ? undefined : await this.context.store.latestCanonicalBlock(slot);
+    return isInGap && block?.slot !== slot ? undefined : block;
   }
 
   /** Nothing for an empty slot. */

@@ -1,4 +1,5 @@
 import { fromHex, type Hex } from "@cresset/crypto";
+import { GENESIS_SLOT } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
@@ -32,6 +33,7 @@ export class StateHistory {
   async bySlot(slot: number): Promise<FoundState | undefined> {
     const { states, forkChoice, clock, anchor } = this.context;
     const headSlot = this.head().state.slot;
+    if (slot === GENESIS_SLOT && slot < anchor.stateSlot) return this.genesis();
     if (slot < anchor.stateSlot || slot > Math.max(headSlot, clock.currentSlot)) return undefined;
     const block = await this.history.latestCanonicalBlock(slot);
     if (block === undefined) return undefined;
@@ -54,6 +56,19 @@ export class StateHistory {
     return this.bySlot(state.slot - 1 - ((state.slot - 1 - position + length) % length));
   }
 
+  /** For a chain that started later, and has been given its genesis state. */
+  private async genesis(): Promise<FoundState | undefined> {
+    const { store, states } = this.context;
+    const id = store.states().find(({ slot }) => slot === GENESIS_SLOT);
+    return (
+      id &&
+      this.found(
+        id.root,
+        this.inTurn(() => states.replayer.load(id)),
+      )
+    );
+  }
+
   private async found(blockRoot: Hex, pending: Promise<BeaconState>): Promise<FoundState | undefined> {
     try {
       return { state: await pending, blockRoot };
@@ -64,11 +79,15 @@ export class StateHistory {
   }
 
   /** In a queue of its own, and never cached, so that old states cost an import neither time nor its cache. */
-  private async replayFinalized(slot: number): Promise<BeaconState> {
-    const { states } = this.context;
+  private async inTurn(build: () => Promise<BeaconState>): Promise<BeaconState> {
     if (this.replays.length >= MAX_WAITING_REPLAYS)
       throw new StateUnavailable("busy", "too many old states are wanted");
-    return this.replays.run(async () => {
+    return this.replays.run(build);
+  }
+
+  private replayFinalized(slot: number): Promise<BeaconState> {
+    const { states } = this.context;
+    return this.inTurn(async () => {
       const plan = await states.planFromHistory(slot, MAX_REPLAY_SLOTS);
       if (plan === undefined) throw new StateUnavailable("too_far", `no state is kept near slot ${slot}`);
       return states.replayer.run(plan.start.root, await states.replayer.load(plan.start), plan.blocks, slot);

@@ -1,6 +1,7 @@
 // Which states are on disk. A mainnet state is over 300 MB, so there are few, and everything else is replayed:
-// the anchor's, the newest two that are finalized, and a handful on the way to the head.
+// those of genesis and the anchor, the newest two that are finalized, and a handful on the way to the head.
 import { ancestorAt, type Checkpoint } from "@cresset/fork-choice";
+import { GENESIS_SLOT } from "@cresset/spec";
 import { Batch, type SlotAndRoot } from "@cresset/storage";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
@@ -63,7 +64,7 @@ export class StateKeeper {
     const unfinalized: SlotAndRoot[] = [];
     const surplus: SlotAndRoot[] = [];
     for (const id of store.states()) {
-      if (id.root === anchor.root && id.slot === anchor.stateSlot) continue;
+      if (id.slot === GENESIS_SLOT || (id.root === anchor.root && id.slot === anchor.stateSlot)) continue;
       if (forkChoice.get(id.root) !== undefined) unfinalized.push(id);
       else if ((await store.latestCanonicalBlock(id.slot))?.root === id.root) finalized.push(id);
       else surplus.push(id);

@@ -1,0 +1,38 @@
+// The stretches of finalized history that we lack. A start from a checkpoint leaves one under its anchor, and so does
+// each later checkpoint that the same database takes.
+import type { Hex } from "@cresset/crypto";
+import type { Batch, ChainStore } from "@cresset/storage";
+
+export interface Gap {
+  /** The newest block that is missing. */
+  readonly root: Hex;
+  /** The first slot after the gap. */
+  readonly end: number;
+  /** The slot of the newest block that we hold from before the gap, or -1. */
+  readonly floor: number;
+  /** Under Gloas, the payload that the child of `root` builds on. Absent if `root` is the anchor. */
+  readonly childBuildsOn?: Hex;
+}
+
+const RECORD_NAME = "history-gaps";
+
+/** Newest first. */
+export async function readGaps(store: ChainStore): Promise<Gap[]> {
+  const bytes = await store.metadata(RECORD_NAME);
+  return bytes === undefined ? [] : JSON.parse(new TextDecoder().decode(bytes));
+}
+
+export function putGaps(batch: Batch, gaps: readonly Gap[]): void {
+  batch.putMetadata(RECORD_NAME, Buffer.from(JSON.stringify(gaps)));
+}
+
+/** The gaps once everything from `slot` on is settled, and `newest` lies under it. It swallows those that it reaches. */
+export async function gapsBelow(
+  store: ChainStore,
+  slot: number,
+  newest: Omit<Gap, "floor">,
+  older: readonly Gap[],
+): Promise<Gap[]> {
+  const floor = (await store.latestCanonicalBlock(slot - 1))?.slot ?? -1;
+  return [{ ...newest, floor }, ...older.filter(({ end }) => end < slot)];
+}
