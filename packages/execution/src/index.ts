@@ -1,3 +1,4 @@
+export { BlobPool } from "./embedded/blob-pool.ts";
 export { executionBlockHash } from "./embedded/block-hash.ts";
 export { EmbeddedEngine } from "./embedded/embedded-engine.ts";
 export { type ExecutionGenesis, executionGenesis } from "./embedded/genesis.ts";

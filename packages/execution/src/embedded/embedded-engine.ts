@@ -14,14 +14,14 @@ import {
   type PayloadId,
   type PayloadStatus,
 } from "../engine.ts";
+import { type BlobPool, bundleOf } from "./blob-pool.ts";
 import { executionBlockHash } from "./block-hash.ts";
-import { type BlockSummary, emptyBlock, placementAfter, summaryOf } from "./empty-block.ts";
+import { type BlockSummary, emptyBlock, GAS_PER_BLOB, placementAfter, summaryOf } from "./empty-block.ts";
 import { type MinedBlock, startingBlocks } from "./genesis.ts";
 
 /** About 2 MB. Only a recent block is ever built on, and a forgotten one can be sent again. */
 const MAX_KNOWN_BLOCKS = 2048;
 const MAX_BUILT_PAYLOADS = 16;
-const GAS_PER_BLOB = 131_072n;
 const UNKNOWN_PAYLOAD_CODE = -38001;
 const INVALID_ATTRIBUTES_CODE = -38003;
 
@@ -46,11 +46,14 @@ export class EmbeddedEngine implements ExecutionEngine {
   readonly status: EngineStatus = "online";
   private readonly starting: readonly MinedBlock[];
   private readonly recent = new Map<Hex, BlockSummary>();
-  private readonly built = new Map<PayloadId, NewPayloadRequest>();
+  private readonly built = new Map<PayloadId, BuiltPayload>();
+  private readonly genesisTime: number;
 
   constructor(
     private readonly spec: Spec,
     { genesisTime, genesisValidatorsRoot }: EmbeddedChain,
+    /** Payloads carry its blobs, though no transactions for them. */
+    private readonly blobPool?: BlobPool,
   ) {
     const network = publicNetworkOf(genesisValidatorsRoot);
     if (network !== undefined) {
@@ -58,6 +61,7 @@ export class EmbeddedEngine implements ExecutionEngine {
         `The embedded engine executes nothing, so it cannot follow ${network}: give --execution-endpoint and --execution-jwt`,
       );
     }
+    this.genesisTime = genesisTime;
     this.starting = startingBlocks(spec, genesisTime);
   }
 
@@ -92,23 +96,26 @@ export class EmbeddedEngine implements ExecutionEngine {
       throw new EngineError("refused", "The payload's timestamp is not after its parent's", INVALID_ATTRIBUTES_CODE);
     }
     const wanted = attributesOfFork(fork, attributes);
-    const block = emptyBlock(this.spec, fork, placementAfter(head, wanted.targetGasLimit), wanted);
+    const placement = placementAfter(head, wanted.targetGasLimit);
+    const blobs = this.blobPool?.forBlock(placement.blockNumber, this.blobLimit(fork, attributes)) ?? [];
+    const block = emptyBlock(this.spec, fork, placement, wanted, { blobCount: blobs.length });
     const payloadId = toHex(block.executionPayload.blockHash.subarray(0, 8));
-    remember(this.built, payloadId, block, MAX_BUILT_PAYLOADS);
+    const built = {
+      payload: block.executionPayload,
+      value: 0n,
+      blobsBundle: bundleOf(fork, blobs),
+      executionRequests: "executionRequests" in block ? block.executionRequests : undefined,
+    };
+    remember(this.built, payloadId, built, MAX_BUILT_PAYLOADS);
     return { ...valid, payloadId };
   }
 
   async getPayload(_fork: ExecutionFork, id: PayloadId): Promise<BuiltPayload> {
-    const block = this.built.get(id);
-    if (block === undefined) {
+    const built = this.built.get(id);
+    if (built === undefined) {
       throw new EngineError("refused", `The embedded engine has no payload ${id}`, UNKNOWN_PAYLOAD_CODE);
     }
-    return {
-      payload: block.executionPayload,
-      value: 0n,
-      blobsBundle: { commitments: [], proofs: [], blobs: [] },
-      executionRequests: "executionRequests" in block ? block.executionRequests : undefined,
-    };
+    return built;
   }
 
   async powBlock(hash: Uint8Array | "latest"): Promise<Value<"PowBlock"> | undefined> {
@@ -123,6 +130,12 @@ export class EmbeddedEngine implements ExecutionEngine {
     if (bytesEqual(hash, ZERO_ROOT)) return { ...summaryOf(this.starting[0].payload), blockHash: ZERO_ROOT };
     const starting = this.starting.find(({ payload }) => bytesEqual(payload.blockHash, hash));
     return starting?.payload ?? this.recent.get(toHex(hash));
+  }
+
+  /** The node names the slot in every fork. A timestamp alone is ambiguous where slots are shorter than a second. */
+  private blobLimit(fork: ExecutionFork, { slotNumber, timestamp }: PayloadAttributes): number {
+    const slotByTime = ((Number(timestamp) - this.genesisTime) * 1000) / this.spec.config.SLOT_DURATION_MS;
+    return this.spec.maxBlobsPerBlock(this.spec.epochAt(Number(slotNumber ?? Math.ceil(slotByTime))), fork);
   }
 
   /** Slots shorter than a second share timestamps. */

@@ -13,6 +13,7 @@ export type BlockSummary = Pick<
 type Placement = Pick<Payload, "parentHash" | "blockNumber" | "gasLimit" | "baseFeePerGas" | "stateRoot">;
 
 export const EMPTY_TRIE_ROOT: Uint8Array = listTrieRoot([]);
+export const GAS_PER_BLOB = 131_072n;
 const EXTRA_DATA = new TextEncoder().encode("cresset");
 const GAS_LIMIT_BOUND_DIVISOR = 1024n;
 const MIN_GAS_LIMIT = 5000n;
@@ -53,7 +54,7 @@ export function emptyBlock(
   fork: ExecutionFork,
   placement: Placement,
   attributes: PayloadAttributes,
-  difficulty = 0n,
+  { difficulty = 0n, blobCount = 0 }: { difficulty?: bigint; blobCount?: number } = {},
 ): NewPayloadRequest {
   const request: NewPayloadRequest = spec.typeOf(fork, "NewPayloadRequest").defaultValue();
   const payload = Object.assign(request.executionPayload, placement);
@@ -63,6 +64,7 @@ export function emptyBlock(
   payload.timestamp = attributes.timestamp;
   payload.extraData = EXTRA_DATA;
   if ("withdrawals" in payload) payload.withdrawals = [...(attributes.withdrawals ?? [])];
+  if ("blobGasUsed" in payload) payload.blobGasUsed = BigInt(blobCount) * GAS_PER_BLOB;
   if ("parentBeaconBlockRoot" in request && attributes.parentBeaconBlockRoot !== undefined) {
     request.parentBeaconBlockRoot = attributes.parentBeaconBlockRoot;
   }

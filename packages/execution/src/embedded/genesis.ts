@@ -36,7 +36,7 @@ export function startingBlocks(spec: Spec, genesisTime: number): MinedBlock[] {
   const first = emptyBlock(spec, "bellatrix", FIRST_BLOCK, { ...attributes, timestamp: 0n }).executionPayload;
   const blocks = [{ payload: first, totalDifficulty: 0n }];
   if (difficulty === 0n) return blocks;
-  const terminal = emptyBlock(spec, "bellatrix", placementAfter(summaryOf(first)), attributes, difficulty);
+  const terminal = emptyBlock(spec, "bellatrix", placementAfter(summaryOf(first)), attributes, { difficulty });
   return [...blocks, { payload: terminal.executionPayload, totalDifficulty: difficulty }];
 }
 
