@@ -1,4 +1,6 @@
+import { showProgressOn } from "@cresset/sync";
 import { type Logger, pino } from "pino";
+import { ProgressBars } from "./progress-bars.ts";
 
 export const LOG_LEVELS = ["trace", "debug", "info", "warn", "error", "crit"] as const;
 export const LOG_FORMATS = ["text", "json"] as const;
@@ -26,13 +28,17 @@ export function asTextLine(jsonLine: string): string {
 export function createLogger({ debugLevel = "info", logFormat = "text" }: LogOptions): Logger {
   // A closed pipe or a full disk under the log must not stop the node.
   process.stdout.on("error", () => {});
-  return pino(
+  const hasScreen = process.stdout.isTTY && process.stdout.columns > 0 && process.env.TERM !== "dumb";
+  const bars = hasScreen && logFormat === "text" ? new ProgressBars(process.stdout) : undefined;
+  const logger = pino(
     {
       level: debugLevel === "crit" ? "fatal" : debugLevel,
       base: undefined,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    { write: (line) => process.stdout.write(logFormat === "json" ? line : asTextLine(line)) },
+    { write: (line) => (bars ?? process.stdout).write(logFormat === "json" ? line : asTextLine(line)) },
   );
+  if (bars !== undefined && logger.isLevelEnabled("info")) showProgressOn(logger, bars);
+  return logger;
 }
