@@ -51,9 +51,9 @@ describe("topics", () => {
   it("come with their forks, and have the preset's limits under Gloas", () => {
     const ofMainnet = allTopics(new ForkDigests(mainnet, GENESIS_ROOT));
     const countIn = (epoch) => ofMainnet.filter(({ period }) => period.epoch === epoch).length;
-    expect(["phase0", "altair", "capella", "fulu"].map((fork) => countIn(mainnet.forks[fork].epoch))).toEqual([
-      69, 74, 75, 75,
-    ]);
+    expect(
+      ["phase0", "altair", "capella", "deneb", "electra", "fulu"].map((fork) => countIn(mainnet.forks[fork].epoch)),
+    ).toEqual([69, 74, 75, 81, 84, 203]);
     const sizes = Object.fromEntries(
       allTopics(digests)
         .filter(({ period }) => period.fork === "gloas")
@@ -65,6 +65,7 @@ describe("topics", () => {
       beacon_aggregate_and_proof: 1462,
       attester_slashing: 131_536,
       execution_payload_bid: 196_932,
+      data_column_sidecar: 56 + 12 * (2048 + 48),
       beacon_attestation: 240,
       voluntary_exit: 112,
       proposer_slashing: 416,
@@ -130,6 +131,15 @@ describe("subnets", () => {
     expect(joined()).toContain(idAt(10, "proposer_preferences"));
     goTo(96);
     expect(joined()).toHaveLength(11 + 2);
+  });
+
+  it("of the sampled columns are joined across a change of digest, but not while far behind", () => {
+    const { gossip, goTo, subnets, chain } = start(30);
+    gossip.setColumns([3, 40]);
+    expect([4, 5, 10].map((epoch) => subnets(epoch, "data_column_sidecar"))).toEqual([[3, 40], [3, 40], []]);
+    chain.isFarBehind = true;
+    goTo(31);
+    expect([subnets(4, "data_column_sidecar"), gossip.neededColumns]).toEqual([[], [3, 40]]);
   });
 
   it("are all joined and advertised on request, but left with all other votes while far behind", () => {

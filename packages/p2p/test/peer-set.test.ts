@@ -35,14 +35,14 @@ function world(options = {}, start = 0) {
     set,
     tell,
     connect,
-    join(peer: string, { subnets = [], status = statusAt(), ...connection } = {}) {
+    join(peer: string, { subnets = [], columns = [], status = statusAt(), ...connection } = {}) {
       connect(peer, connection);
       tell("status", { peer, status });
-      tell("metadata", { peer, metadata: metadataOn(subnets) });
+      tell("metadata", { peer, metadata: metadataOn(subnets), columns });
     },
-    find: (peer: string, { ip = "127.0.0.1", attnets = [] } = {}) =>
+    find: (peer: string, { ip = "127.0.0.1", attnets = [], columns = [] } = {}) =>
       tell("found", {
-        candidate: { peer, addresses: [tcp(ip)], enr: `enr:${peer}`, subnets: { attnets, syncnets: [] } },
+        candidate: { peer, addresses: [tcp(ip)], enr: `enr:${peer}`, subnets: { attnets, syncnets: [], columns } },
       }),
     fault: (peer: string, severity = "fatal") => tell("fault", { peer, severity }),
     at(time: number) {
@@ -102,8 +102,8 @@ describe("dialling", () => {
     expect(peers.at(1000)).toHaveLength(4);
     peers.find("S", { attnets: [7] });
     expect(peers.at(2000)).toEqual([]);
-    peers.tell("needSubnets", { subnets: { attnets: [7], syncnets: [] } });
-    expect(peers.set.wants()).toEqual({ peers: true, attnets: [7], syncnets: [] });
+    peers.tell("needSubnets", { subnets: { attnets: [7], syncnets: [], columns: [] } });
+    expect(peers.set.wants()).toEqual({ peers: true, attnets: [7], syncnets: [], columns: [] });
     expect(peers.at(3000)).toMatchObject([{ target: "S" }]);
     peers.find("T");
     expect(peers.at(4000)).toMatchObject([{ target: "T" }]);
@@ -235,7 +235,7 @@ describe("pruning", () => {
   it("leaves the useless and the crowded, and keeps scarce subnets and chosen peers, once it knows them", () => {
     const peers = world({ targetPeers: 9, trustedPeers: ["trusted"] });
     const direction = "outbound";
-    peers.tell("needSubnets", { subnets: { attnets: [1], syncnets: [] } });
+    peers.tell("needSubnets", { subnets: { attnets: [1], syncnets: [], columns: [] } });
     const subnets = { trusted: [], bare: [], poor: [9], alone: [2] };
     for (const index of times(4)) Object.assign(subnets, { [`needed${index}`]: [1], [`crowd${index}`]: [3] });
     for (const [peer, list] of Object.entries(subnets)) peers.join(peer, { direction, subnets: list });
@@ -355,5 +355,34 @@ describe("scores and bans", () => {
       }
     });
     fc.assert(property, { seed: 1, numRuns: 50 });
+  });
+});
+
+describe("columns", () => {
+  const needing = (columns) => ({ subnets: { attnets: [], syncnets: [], columns } });
+
+  it("are sought beyond the target, and those without any peer first", () => {
+    const peers = world({ targetPeers: 9, discovers: true });
+    for (const at of times(9)) peers.join(`P${at}`, { direction: "outbound", columns: [1] });
+    peers.join("Q", { direction: "outbound", columns: [2] });
+    peers.tell("disconnected", { peer: "P0" });
+    peers.tell("needSubnets", needing([1, 2, 3]));
+    expect(peers.set.wants()).toMatchObject({ peers: false, columns: [2, 3] });
+    for (const column of [1, 2, 3, 4]) peers.find(`keeps ${column}`, { columns: [column] });
+    expect(only("dial", peers.at(1000)).map(({ target }) => target)).toEqual(["keeps 3"]);
+  });
+
+  it("all stay covered through pruning", () => {
+    const holdings = fc.array(fc.uniqueArray(fc.nat(31), { maxLength: 4 }), { minLength: 10, maxLength: 30 });
+    const covers = fc.property(holdings, (kept) => {
+      const peers = world({ targetPeers: 9 });
+      peers.tell("needSubnets", needing(times(8)));
+      for (const [at, columns] of kept.entries()) peers.join(`P${at}`, { direction: "outbound", columns });
+      peers.at(21_000);
+      const covered = (lists) => times(8).filter((column) => lists.some((list) => list.includes(column)));
+      expect(peers.ids()).toHaveLength(9);
+      expect(covered(peers.set.list().map(({ columns }) => columns))).toEqual(covered(kept));
+    });
+    fc.assert(covers, { seed: 5, numRuns: 100 });
   });
 });

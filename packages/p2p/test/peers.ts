@@ -80,6 +80,8 @@ export async function startNode({ slot = 88, clock = systemClock, ...overrides }
         blocksByHead: nothing,
         envelopesByRange: nothing,
         envelopesByRoot: nothing,
+        columnsByRange: nothing,
+        columnsByRoot: nothing,
         ...overrides.responders,
       },
       validators: {
