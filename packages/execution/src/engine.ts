@@ -1,4 +1,4 @@
-import type { ForkFrom, Value } from "@cresset/spec";
+import type { Cancel, ForkFrom, Value } from "@cresset/spec";
 
 export type ExecutionFork = ForkFrom<"bellatrix">;
 export type Payload = Value<"ExecutionPayload">;
@@ -60,10 +60,32 @@ export interface BuiltPayload {
   readonly executionRequests?: Requests;
 }
 
+/** A blob from the engine's pool. Nothing in it has been verified. */
+export interface PooledBlob {
+  readonly blob: Uint8Array;
+  /** One for the blob, and from Fulu on one for each cell. */
+  readonly proofs: Uint8Array[];
+}
+
+export interface PooledCell {
+  readonly cell: Uint8Array;
+  readonly proof: Uint8Array;
+}
+
+/** Who a client is, as `engine_getClientVersionV1` has it. */
+export interface ClientVersion {
+  /** Two letters. */
+  readonly code: string;
+  readonly name: string;
+  readonly version: string;
+  /** Four bytes. */
+  readonly commit: Uint8Array;
+}
+
 /** `unknown` lasts until the first call has ended. */
 export type EngineStatus = "unknown" | "online" | "offline";
 
-export type EngineFailure = "unreachable" | "timeout" | "unauthorized" | "refused" | "malformed";
+export type EngineFailure = "unreachable" | "timeout" | "unauthorized" | "wrong_chain" | "refused" | "malformed";
 
 /** The engine gave no usable answer. This says nothing of a payload's validity. The message is safe to log. */
 export class EngineError extends Error {
@@ -77,9 +99,16 @@ export class EngineError extends Error {
   }
 }
 
-/** An execution client. Every call either answers or throws an `EngineError`, in bounded time. */
+/**
+ * An execution client. Every call either answers or throws an `EngineError`, in bounded time. An engine leaves out
+ * the optional parts that it has no use for.
+ */
 export interface ExecutionEngine {
   readonly status: EngineStatus;
+  /** What is amiss, in a few words for the operator, such as `down` or `syncing`. */
+  readonly trouble?: string;
+  /** Of the clients that have said. */
+  readonly versions?: readonly ClientVersion[];
   /** `fork` is that of the payload's slot. */
   newPayload(fork: ExecutionFork, request: NewPayloadRequest): Promise<PayloadStatus>;
   /** `fork` is that of the slot to build for if there are attributes, and else that of the head. */
@@ -91,4 +120,18 @@ export interface ExecutionEngine {
   getPayload(fork: ExecutionFork, id: PayloadId): Promise<BuiltPayload>;
   /** A proof-of-work block, for the merge. Nothing if the engine lacks it or its total difficulty. */
   powBlock(hash: Uint8Array | "latest"): Promise<Value<"PowBlock"> | undefined>;
+  /** One entry for each hash, absent where the pool lacks the blob. `fork` is that of the block's slot. */
+  getBlobs?(fork: ForkFrom<"deneb">, versionedHashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]>;
+  /**
+   * For each hash, one entry for each of `columns`, which ascend. A pool that only samples blobs has just the cells of
+   * our custody. Nothing if the engine lacks the method.
+   */
+  getCells?(
+    versionedHashes: readonly Uint8Array[],
+    columns: readonly number[],
+  ): Promise<(PooledCell | undefined)[][] | undefined>;
+  /** From Gloas on, each update of the head tells the engine of these, so that its pool samples the same. */
+  setCustodyColumns?(columns: readonly number[]): void;
+  /** A client has come back or been replaced, and may lack payloads. `hadObjected`: it had found one invalid. */
+  onRestart?(listener: (restart: { readonly hadObjected: boolean }) => void): Cancel;
 }
