@@ -32,11 +32,12 @@ export function single<T>(valueName: string, parse: Parser<T>, help: string, ...
 }
 
 /** May be repeated, and takes several values parted by commas. */
-export function repeated<T>(valueName: string, parse: Parser<T>, help: string): Flag<T[]> {
+export function repeated<T>(valueName: string, parse: Parser<T>, help: string, ...aliases: string[]): Flag<T[]> {
   const split = (text: string): string[] => text.split(",").map((part) => part.trim());
   return {
     valueName,
     help,
+    aliases,
     read: (texts) =>
       texts
         .flatMap(split)

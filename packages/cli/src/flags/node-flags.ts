@@ -2,7 +2,7 @@
 import type { ListenOptions } from "@cresset/api";
 import type { NodeOptions } from "@cresset/node";
 import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
-import { flagName, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
+import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { executionAddress, integer, oneOf, path, port, text } from "./parsers.ts";
 import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
 
@@ -11,13 +11,13 @@ const DEFAULT_PORTS = { http: 5052, metrics: 5054 } as const;
 
 export const NODE_FLAGS = {
   datadir: single("DIR", path, "Where the database and the node's key are kept"),
-  executionEndpoint: single(
+  executionEndpoint: repeated(
     "URL",
     text,
-    "The execution client's Engine API, usually on port 8551",
+    "The Engine API of each execution client, usually on port 8551",
     "execution-endpoints",
   ),
-  executionJwt: single("FILE", path, "The secret shared with the execution client", "jwt-secrets"),
+  executionJwt: repeated("FILE", path, "The secret shared with them, or one for each", "jwt-secrets"),
   suggestedFeeRecipient: single("ADDRESS", executionAddress, "Gets the fees of proposers that name no recipient"),
   safeSlotsToImportOptimistically: single(
     "SLOTS",
@@ -56,11 +56,15 @@ function serverOptions(values: NodeValues, server: "http" | "metrics"): ListenOp
   return undefined;
 }
 
-function engineOptions({ executionEndpoint: endpoint, executionJwt: jwtPath }: NodeValues): NodeOptions["engine"] {
-  if (endpoint !== undefined && jwtPath !== undefined) return { endpoint, jwtPath };
-  if (endpoint !== undefined) throw new UsageError("--execution-endpoint needs --execution-jwt");
-  if (jwtPath !== undefined) throw new UsageError("--execution-jwt needs --execution-endpoint");
-  return undefined;
+function engineOptions({ executionEndpoint = [], executionJwt = [] }: NodeValues): NodeOptions["engine"] {
+  const [endpoints, secrets] = [executionEndpoint.length, executionJwt.length];
+  if (endpoints === 0 && secrets === 0) return undefined;
+  if (secrets === 0) throw new UsageError("--execution-endpoint needs --execution-jwt");
+  if (endpoints === 0) throw new UsageError("--execution-jwt needs --execution-endpoint");
+  if (secrets !== 1 && secrets !== endpoints) {
+    throw new UsageError(`--execution-jwt names ${secrets} files: give one, or one for each --execution-endpoint`);
+  }
+  return executionEndpoint.map((endpoint, position) => ({ endpoint, jwtPath: executionJwt[position % secrets] }));
 }
 
 type SharedOptions =

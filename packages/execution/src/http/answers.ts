@@ -1,6 +1,14 @@
-import { toHex } from "@cresset/crypto";
+import { fromHex, toHex } from "@cresset/crypto";
 import { isForkFrom, type Spec, type Value } from "@cresset/spec";
-import type { BlobsBundle, BuiltPayload, ExecutionFork, ForkchoiceResult, Payload, PayloadStatus } from "../engine.ts";
+import type {
+  BlobsBundle,
+  BuiltPayload,
+  ClientVersion,
+  ExecutionFork,
+  ForkchoiceResult,
+  Payload,
+  PayloadStatus,
+} from "../engine.ts";
 import { decodeRequests } from "../requests.ts";
 import type { JsonValue } from "./json-values.ts";
 
@@ -11,6 +19,11 @@ const STATUSES = new Map<string, PayloadStatus["status"]>([
   ["SYNCING", "SYNCING"],
   ["ACCEPTED", "ACCEPTED"],
 ]);
+
+export type FirstBlock = Omit<
+  Value<"ExecutionPayload", "bellatrix">,
+  "parentHash" | "logsBloom" | "gasUsed" | "transactions"
+>;
 
 /** Makes an engine's words fit for a log. */
 type Quote = (text: string) => string;
@@ -27,6 +40,35 @@ export function readPayloadStatus(json: JsonValue, quote: Quote): PayloadStatus 
 export function readForkchoiceResult(json: JsonValue, quote: Quote): ForkchoiceResult {
   const id = json.field("payloadId").orNothing()?.bytes(8);
   return { ...readPayloadStatus(json.field("payloadStatus"), quote), payloadId: id && toHex(id) };
+}
+
+/** A multiplexer answers for each client behind it. */
+const MAX_CLIENTS = 16;
+const MAX_NAME_CHARACTERS = 64;
+
+export function readClientVersions(json: JsonValue, quote: Quote): ClientVersion[] {
+  return json.list(MAX_CLIENTS).map((client) => {
+    const words = (name: string): string => quote(client.field(name).text()).slice(0, MAX_NAME_CHARACTERS);
+    // Clients differ on the prefix and the length, and one built outside a repository has no commit.
+    const digits = /^(?:0x)?([0-9a-f]{8})/i.exec(words("commit"))?.[1] ?? "00000000";
+    return { code: words("code").slice(0, 2), name: words("name"), version: words("version"), commit: fromHex(digits) };
+  });
+}
+
+/** The fields that a beacon state keeps of an execution chain's first block, which has no transactions. */
+export function readFirstBlock({ preset }: Spec, json: JsonValue): FirstBlock {
+  return {
+    feeRecipient: json.field("miner").bytes(20),
+    stateRoot: json.field("stateRoot").bytes(32),
+    receiptsRoot: json.field("receiptsRoot").bytes(32),
+    prevRandao: json.field("mixHash").bytes(32),
+    blockNumber: json.field("number").quantity(),
+    gasLimit: json.field("gasLimit").quantity(),
+    timestamp: json.field("timestamp").quantity(),
+    extraData: json.field("extraData").data().subarray(0, preset.MAX_EXTRA_DATA_BYTES),
+    baseFeePerGas: json.field("baseFeePerGas").quantity(256),
+    blockHash: json.field("hash").bytes(32),
+  };
 }
 
 export function readPowBlock(json: JsonValue): Value<"PowBlock"> | undefined {

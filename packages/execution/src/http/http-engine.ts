@@ -1,9 +1,9 @@
-import { type Clock, isForkFrom, type Spec, type Value } from "@cresset/spec";
+import { type Clock, type ForkFrom, isForkFrom, type Spec, type Value } from "@cresset/spec";
 import type { Logger } from "pino";
-import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import { attributesOfFork } from "../attributes.ts";
 import {
   type BuiltPayload,
+  type ClientVersion,
   EngineError,
   type EngineStatus,
   type ExecutionEngine,
@@ -14,21 +14,26 @@ import {
   type PayloadAttributes,
   type PayloadId,
   type PayloadStatus,
+  type PooledBlob,
+  type PooledCell,
 } from "../engine.ts";
 import { encodeRequests } from "../requests.ts";
-import { readBuiltPayload, readForkchoiceResult, readPayloadStatus, readPowBlock } from "./answers.ts";
+import {
+  type FirstBlock,
+  readBuiltPayload,
+  readClientVersions,
+  readFirstBlock,
+  readForkchoiceResult,
+  readPayloadStatus,
+  readPowBlock,
+} from "./answers.ts";
+import { EngineHealth } from "./health.ts";
 import { type CallLimits, JsonRpcClient, parseEngineUrl } from "./json-rpc.ts";
 import type { JsonValue } from "./json-values.ts";
 import type { JwtSecret } from "./jwt.ts";
-
-const METHOD_VERSIONS: Record<ExecutionFork, { newPayload: number; forkchoiceUpdated: number; getPayload: number }> = {
-  bellatrix: { newPayload: 1, forkchoiceUpdated: 1, getPayload: 1 },
-  capella: { newPayload: 2, forkchoiceUpdated: 2, getPayload: 2 },
-  deneb: { newPayload: 3, forkchoiceUpdated: 3, getPayload: 3 },
-  electra: { newPayload: 4, forkchoiceUpdated: 3, getPayload: 4 },
-  fulu: { newPayload: 4, forkchoiceUpdated: 3, getPayload: 5 },
-  gloas: { newPayload: 5, forkchoiceUpdated: 4, getPayload: 6 },
-};
+import { methodOf, OUR_METHODS } from "./methods.ts";
+import type { EngineMetrics } from "./metrics.ts";
+import { columnBits, readPooledBlobs, readPooledCells } from "./pool-answers.ts";
 
 const MIB = 1024 * 1024;
 const STATUS_LIMITS: CallLimits = { timeoutMs: 8000, maxBytes: MIB };
@@ -36,56 +41,56 @@ const STATUS_LIMITS: CallLimits = { timeoutMs: 8000, maxBytes: MIB };
 const PAYLOAD_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 96 * MIB };
 /** A block lists the hash of each transaction. */
 const LOOKUP_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 4 * MIB };
+/** Every cell of 128 blobs is 66 MiB. */
+const POOL_LIMITS: CallLimits = { timeoutMs: 1000, maxBytes: 96 * MIB };
+/** A verdict that takes this long leaves no time to attest on mainnet. */
+const SLOW_VERDICT_MS = 3000;
 
 export interface HttpEngineOptions {
   readonly spec: Spec;
   readonly url: string;
+  /** For logs and metrics. By default the URL's origin. */
+  readonly name?: string;
   readonly secret: JwtSecret;
   readonly clock: Clock;
   readonly logger: Logger;
-  readonly registry: Registry;
+  readonly metrics: EngineMetrics;
 }
 
-/** An execution client behind the Engine API. It logs each change between online and offline, once. */
+/** What an engine says of itself. It may leave any question unanswered. */
+export interface EngineIdentity {
+  readonly chainId?: bigint;
+  readonly methods?: ReadonlySet<string>;
+  readonly versions?: readonly ClientVersion[];
+}
+
+type Reader<Result> = (result: JsonValue) => Result;
+
+/** One execution client behind the Engine API. */
 export class HttpEngine implements ExecutionEngine {
+  readonly health: EngineHealth;
   private readonly rpc: JsonRpcClient;
   private readonly spec: Spec;
   private readonly clock: Clock;
-  private readonly logger: Logger;
-  private readonly online: Gauge;
-  private readonly durations: Histogram<"method">;
-  private readonly failures: Counter<"method" | "failure">;
-  private currentStatus: EngineStatus = "unknown";
-  private lastFailure: EngineError["failure"] | undefined;
+  private readonly metrics: EngineMetrics;
+  private methods: ReadonlySet<string> | undefined;
+  private custodyColumns: Uint8Array | null = null;
+  private hasJudgedHead = false;
 
-  constructor({ spec, url, secret, clock, logger, registry }: HttpEngineOptions) {
-    this.rpc = new JsonRpcClient(parseEngineUrl(url), secret, clock);
+  constructor({ spec, url, name, secret, clock, logger, metrics }: HttpEngineOptions) {
+    this.rpc = new JsonRpcClient(parseEngineUrl(url), secret, clock, name);
+    this.health = new EngineHealth(this.name, logger, metrics);
     this.spec = spec;
     this.clock = clock;
-    this.logger = logger;
-    const registers = [registry];
-    this.online = new Gauge({
-      name: "cresset_engine_online",
-      help: "1 if the execution client answered the latest call",
-      registers,
-    });
-    this.durations = new Histogram({
-      name: "cresset_engine_request_seconds",
-      help: "Time taken by calls to the execution client",
-      labelNames: ["method"],
-      buckets: [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2, 4, 8],
-      registers,
-    });
-    this.failures = new Counter({
-      name: "cresset_engine_failures_total",
-      help: "Calls to the execution client that gave no usable answer",
-      labelNames: ["method", "failure"],
-      registers,
-    });
+    this.metrics = metrics;
+  }
+
+  get name(): string {
+    return this.rpc.name;
   }
 
   get status(): EngineStatus {
-    return this.currentStatus;
+    return this.health.status;
   }
 
   async newPayload(fork: ExecutionFork, request: NewPayloadRequest): Promise<PayloadStatus> {
@@ -98,28 +103,33 @@ export class HttpEngine implements ExecutionEngine {
     if ("executionRequests" in request && isForkFrom(fork, "electra")) {
       parameters.push(encodeRequests(this.spec, fork, request.executionRequests));
     }
-    return this.call(`engine_newPayloadV${METHOD_VERSIONS[fork].newPayload}`, parameters, STATUS_LIMITS, (json) =>
+    const start = this.clock.now();
+    const result = await this.verdict(methodOf(fork, "newPayload"), parameters, (json) =>
       readPayloadStatus(json, (text) => this.rpc.quote(text)),
     );
+    this.health.isStalled = false;
+    this.health.answered({ isSlow: this.clock.now() - start >= SLOW_VERDICT_MS });
+    return result;
   }
 
-  forkchoiceUpdated(
+  async forkchoiceUpdated(
     fork: ExecutionFork,
     { headBlockHash, safeBlockHash, finalizedBlockHash }: ForkchoiceState,
     attributes?: PayloadAttributes,
   ): Promise<ForkchoiceResult> {
-    const method = `engine_forkchoiceUpdatedV${METHOD_VERSIONS[fork].forkchoiceUpdated}`;
     const state = { headBlockHash, safeBlockHash, finalizedBlockHash };
-    const parameters = [state, attributes === undefined ? null : attributesOfFork(fork, attributes)];
-    // Gloas adds the columns that we keep, of which there are none.
-    if (isForkFrom(fork, "gloas")) parameters.push(null);
-    return this.call(method, parameters, STATUS_LIMITS, (json) =>
+    const parameters: unknown[] = [state, attributes === undefined ? null : attributesOfFork(fork, attributes)];
+    if (isForkFrom(fork, "gloas")) parameters.push(attributes === undefined ? this.custodyColumns : null);
+    const result = await this.verdict(methodOf(fork, "forkchoiceUpdated"), parameters, (json) =>
       readForkchoiceResult(json, (text) => this.rpc.quote(text)),
     );
+    this.hasJudgedHead = true;
+    this.health.answered({ isSyncing: result.status === "SYNCING" });
+    return result;
   }
 
   getPayload(fork: ExecutionFork, id: PayloadId): Promise<BuiltPayload> {
-    return this.call(`engine_getPayloadV${METHOD_VERSIONS[fork].getPayload}`, [id], PAYLOAD_LIMITS, (json) =>
+    return this.call(methodOf(fork, "getPayload"), [id], PAYLOAD_LIMITS, (json) =>
       readBuiltPayload(this.spec, fork, json),
     );
   }
@@ -129,46 +139,126 @@ export class HttpEngine implements ExecutionEngine {
     return this.call(method, [hash, false], LOOKUP_LIMITS, readPowBlock);
   }
 
+  /** For a chain that is to begin at the engine's newest block. */
+  latestBlock(): Promise<FirstBlock> {
+    return this.call("eth_getBlockByNumber", ["latest", false], LOOKUP_LIMITS, (json) =>
+      readFirstBlock(this.spec, json),
+    );
+  }
+
+  /** Peers have the blobs too, so a failure here is not held against the engine. */
+  async getBlobs(fork: ForkFrom<"deneb">, hashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]> {
+    const hasCellProofs = isForkFrom(fork, "fulu");
+    const version = hasCellProofs ? (this.methods?.has("engine_getBlobsV3") ? 3 : 2) : 1;
+    const method = `engine_getBlobsV${version}`;
+    if (this.methods?.has(method) === false) return hashes.map(() => undefined);
+    return this.exchange(method, [hashes], POOL_LIMITS, (json) =>
+      readPooledBlobs(this.spec, json, hashes.length, hasCellProofs),
+    );
+  }
+
+  async getCells(
+    hashes: readonly Uint8Array[],
+    columns: readonly number[],
+  ): Promise<(PooledCell | undefined)[][] | undefined> {
+    if (!this.methods?.has("engine_getBlobsV4")) return undefined;
+    return this.exchange("engine_getBlobsV4", [hashes, columnBits(this.spec, columns)], POOL_LIMITS, (json) =>
+      readPooledCells(this.spec, json, hashes.length, columns.length),
+    );
+  }
+
+  setCustodyColumns(columns: readonly number[]): void {
+    this.custodyColumns = columnBits(this.spec, columns);
+  }
+
+  /** Throws if the engine does not answer at all, or follows another chain than `chainId`. */
+  async identify(ourVersion: ClientVersion, chainId?: bigint): Promise<EngineIdentity> {
+    const ask = <Result>(method: string, parameters: unknown[], read: Reader<Result>): Promise<Result | undefined> =>
+      this.exchange(method, parameters, STATUS_LIMITS, read).catch((error) => {
+        if (error instanceof EngineError && ["refused", "malformed"].includes(error.failure)) return undefined;
+        throw error;
+      });
+    try {
+      const found = await ask("eth_chainId", [], (json) => json.quantity(256));
+      if (found !== undefined && chainId !== undefined && found !== chainId) {
+        const advice = "Start it on the same network as this node, or correct --execution-endpoint";
+        throw this.rpc.failure("wrong_chain", `follows chain ${found}, but this network's is ${chainId}. ${advice}`);
+      }
+      const [methods, versions] = await Promise.all([
+        ask("engine_exchangeCapabilities", [OUR_METHODS], (json) => new Set(json.list().map((name) => name.text()))),
+        ask("engine_getClientVersionV1", [ourVersion], (json) =>
+          readClientVersions(json, (text) => this.rpc.quote(text)),
+        ),
+      ]);
+      this.methods = methods;
+      return { chainId: found, methods, versions };
+    } catch (error) {
+      this.noteFailure(error);
+      throw error;
+    }
+  }
+
   /** Brings `status` up to date when there is nothing else to ask. A failure is logged, not thrown. */
   async probe(): Promise<EngineStatus> {
-    await this.call("eth_syncing", [], LOOKUP_LIMITS, () => undefined).catch(() => undefined);
-    return this.currentStatus;
+    try {
+      const isSyncing = await this.exchange("eth_syncing", [], STATUS_LIMITS, (json) => !json.isFalse);
+      // An engine also calls itself syncing while it builds an index. Its answer about our head says more.
+      this.health.answered(this.hasJudgedHead ? {} : { isSyncing });
+    } catch (error) {
+      this.noteFailure(error);
+    }
+    return this.status;
   }
 
   close(): void {
     this.rpc.close();
   }
 
-  private async call<Result>(
-    method: string,
-    parameters: readonly unknown[],
-    limits: CallLimits,
-    read: (result: JsonValue) => Result,
-  ): Promise<Result> {
-    const start = this.clock.now();
+  private async verdict<Result>(method: string, parameters: unknown[], read: Reader<Result>): Promise<Result> {
     try {
-      const result = await this.rpc.call(method, parameters, limits, read);
-      this.noteStatus();
-      return result;
+      return await this.exchange(method, parameters, STATUS_LIMITS, read);
     } catch (error) {
-      if (error instanceof EngineError && !this.rpc.isClosed) {
-        this.failures.inc({ method, failure: error.failure });
-        this.noteStatus(error.failure === "refused" ? undefined : error);
-      }
+      if (error instanceof EngineError && error.failure === "timeout") this.health.isStalled = true;
+      this.noteFailure(error);
       throw error;
-    } finally {
-      this.durations.observe({ method }, (this.clock.now() - start) / 1000);
     }
   }
 
-  private noteStatus(error?: EngineError): void {
-    const status = error === undefined ? "online" : "offline";
-    // A new cause is news too: an engine that was down may come up with another secret.
-    if (status === this.currentStatus && error?.failure === this.lastFailure) return;
-    this.currentStatus = status;
-    this.lastFailure = error?.failure;
-    this.online.set(error === undefined ? 1 : 0);
-    if (error === undefined) this.logger.info(`The execution client at ${this.rpc.origin} is online`);
-    else this.logger.error(error.message);
+  private async call<Result>(
+    method: string,
+    parameters: unknown[],
+    limits: CallLimits,
+    read: Reader<Result>,
+  ): Promise<Result> {
+    try {
+      const result = await this.exchange(method, parameters, limits, read);
+      this.health.answered();
+      return result;
+    } catch (error) {
+      this.noteFailure(error);
+      throw error;
+    }
+  }
+
+  private async exchange<Result>(
+    method: string,
+    parameters: unknown[],
+    limits: CallLimits,
+    read: Reader<Result>,
+  ): Promise<Result> {
+    const labels = { endpoint: this.name, method };
+    const start = this.clock.now();
+    try {
+      return await this.rpc.call(method, parameters, limits, read);
+    } catch (error) {
+      if (error instanceof EngineError) this.metrics.failures.inc({ ...labels, failure: error.failure });
+      throw error;
+    } finally {
+      this.metrics.durations.observe(labels, (this.clock.now() - start) / 1000);
+    }
+  }
+
+  private noteFailure(error: unknown): void {
+    if (error instanceof EngineError && !this.rpc.isClosed) this.health.failed(error);
   }
 }

@@ -33,7 +33,6 @@ export function parseEngineUrl(text: string): URL {
 
 /** JSON-RPC over HTTP with a JWT. Every failure is an `EngineError` that shows no more of the URL than its origin. */
 export class JsonRpcClient {
-  readonly origin: string;
   readonly #url: URL;
   private readonly transport: typeof http | typeof https;
   private readonly agent: http.Agent;
@@ -44,9 +43,10 @@ export class JsonRpcClient {
     url: URL,
     private readonly secret: JwtSecret,
     private readonly clock: Clock,
+    /** What errors call the engine. */
+    readonly name: string = url.origin,
   ) {
     this.#url = url;
-    this.origin = url.origin;
     this.transport = url.protocol === "https:" ? https : http;
     this.agent = new this.transport.Agent({ keepAlive: true });
   }
@@ -61,7 +61,8 @@ export class JsonRpcClient {
     const request = JSON.stringify({ jsonrpc: "2.0", id, method, params: toEngineJson(parameters) });
     const { status, body } = await this.exchange(method, request, limits);
     if (status === 401 || status === 403) {
-      const advice = "Check that --execution-jwt names the engine's own secret, and that both clocks are right";
+      const advice =
+        "The JWT is wrong. Check that --execution-jwt names the engine's own secret, and that both clocks are right";
       throw this.failure("unauthorized", `denied access (HTTP ${status}: ${this.quote(body)}). ${advice}`);
     }
     try {
@@ -159,8 +160,8 @@ export class JsonRpcClient {
     return this.failure("refused", problem, code);
   }
 
-  private failure(failure: EngineError["failure"], problem: string, code?: number): EngineError {
-    return new EngineError(failure, `The execution client at ${this.origin} ${problem}`, code);
+  failure(failure: EngineError["failure"], problem: string, code?: number): EngineError {
+    return new EngineError(failure, `The execution client at ${this.name} ${problem}`, code);
   }
 }
 

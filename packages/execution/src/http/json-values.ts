@@ -20,6 +20,10 @@ export class JsonValue {
     return this.value === undefined || this.value === null;
   }
 
+  get isFalse(): boolean {
+    return this.value === false;
+  }
+
   orNothing(): JsonValue | undefined {
     return this.isAbsent ? undefined : this;
   }

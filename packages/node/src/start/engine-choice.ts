@@ -1,13 +1,12 @@
-import { EmbeddedEngine, type ExecutionEngine, HttpEngine, readJwtSecret } from "@cresset/execution";
+import { EmbeddedEngine, EngineGroup, type ExecutionEngine, readJwtSecret } from "@cresset/execution";
 import { type Cancel, type Clock, FAR_FUTURE_EPOCH, isLocalSpec, type Network, type SlotClock } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
+import { CLIENT_VERSION } from "../version.ts";
 import { StartError } from "./start-error.ts";
 
-export interface EngineOptions {
-  readonly endpoint: string;
-  readonly jwtPath: string;
-}
+/** One entry for each execution client, and at least one. */
+export type EngineOptions = readonly { readonly endpoint: string; readonly jwtPath: string }[];
 
 interface Surroundings {
   readonly network: Network;
@@ -29,29 +28,17 @@ export function chooseEngine(
 ): ExecutionEngine | undefined {
   const { spec, name } = network;
   if (options !== undefined) {
-    return new HttpEngine({
-      spec,
-      url: options.endpoint,
-      secret: readJwtSecret(options.jwtPath),
-      clock,
-      logger,
-      registry,
-    });
+    const endpoints = options.map(({ endpoint, jwtPath }) => ({ url: endpoint, secret: readJwtSecret(jwtPath) }));
+    return new EngineGroup({ spec, endpoints, ourVersion: CLIENT_VERSION, clock, logger, registry });
   }
   if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis);
   if (spec.forks.bellatrix.epoch === FAR_FUTURE_EPOCH) return undefined;
   throw new StartError(`A node on ${name} needs an execution client: give --execution-endpoint and --execution-jwt`);
 }
 
-/** Tells the operator at once of a wrong address or secret, and notices an engine's return while no block needs it. */
-export function watchEngine(engine: HttpEngine, slots: SlotClock): Cancel {
-  let isProbing = false;
-  const probe = async (): Promise<void> => {
-    if (isProbing || engine.status === "online") return;
-    isProbing = true;
-    await engine.probe();
-    isProbing = false;
-  };
-  void probe();
+/** Tells the operator at once of a wrong address, secret or chain, and notices changes while no block shows them. */
+export function watchEngine(engines: EngineGroup, slots: SlotClock): Cancel {
+  const probe = (): void => void engines.probe(Math.max(0, slots.currentEpoch));
+  probe();
   return slots.everySlot(probe);
 }
