@@ -80,14 +80,13 @@ describe.skipIf(!hasSharedData("starting on public networks' data"))("cresset be
   test.each([
     ["a stale checkpoint", () => [...CHECKPOINT, "--allow-insecure-genesis-sync"], ["--ignore-ws-check"]],
     ["no state", () => [], ["no state of sepolia", "--checkpoint-state"]],
-    ["a state without its block", () => ["--checkpoint-state", STATE], [STATE, "--checkpoint-block"]],
     ["another block", () => CHECKPOINT.with(3, NEXT), [NEXT, "do not belong together"]],
     ["a badly signed block", (folder) => CHECKPOINT.with(3, altered(folder, ANCHOR, 50)), ["altered.ssz", "signature"]],
     ["an altered state", (folder) => CHECKPOINT.with(1, altered(folder, STATE, 1000)), ["altered.ssz", "state roots"]],
     [
       "another network's genesis",
       () => ["--checkpoint-state", genesisOf("mainnet")],
-      [genesisOf("mainnet"), "no state of sepolia"],
+      [genesisOf("mainnet"), "a state of mainnet, not of sepolia"],
     ],
     [
       "an altered genesis",

@@ -100,7 +100,11 @@ describe.skipIf(!hasData)("replay", () => {
 
     test("a state of another network", async () => {
       const state = join(sepolia, "pre.ssz_snappy");
-      await expectRefusal(["replay", "--network", "mainnet", "--state", state, sepolia], state, "no state of mainnet");
+      await expectRefusal(
+        ["replay", "--network", "mainnet", "--state", state, sepolia],
+        state,
+        "a state of sepolia, not of mainnet",
+      );
     });
 
     test("a block of another network", async () => {

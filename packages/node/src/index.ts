@@ -3,6 +3,6 @@ export { type DevOptions, type KeyRange, startDevNetwork } from "./dev/dev-netwo
 export { createDevNetwork, DEV_DEFAULTS } from "./dev/network-folder.ts";
 export { GossipJudge } from "./network/gossip-validators.ts";
 export { type ReplayReport, replayBlocks } from "./replay.ts";
-export type { AnchorSource } from "./start/anchor-source.ts";
+export type { CheckpointSource } from "./start/anchor-source.ts";
 export type { TrustedCheckpoint } from "./start/weak-subjectivity.ts";
 export { VERSION } from "./version.ts";

@@ -37,23 +37,35 @@ export function readSszFile(path: string, maxBytes: number): Uint8Array {
   return unpackSsz(path, readBoundedFile(path, maxBytes), maxBytes);
 }
 
-export function stateFromBytes(
-  { name, spec, genesisValidatorsRoot }: Network,
-  source: string,
-  bytes: Uint8Array,
-): BeaconState {
+/** In every fork and preset, only the genesis time comes before it. */
+function genesisValidatorsRootIn(bytes: Uint8Array): Uint8Array {
+  return bytes.subarray(8, 40);
+}
+
+function checkNetworkOf(root: Uint8Array, { name, genesisValidatorsRoot }: Network, source: string): void {
+  if (genesisValidatorsRoot === undefined || bytesEqual(root, genesisValidatorsRoot)) return;
+  const roots = `its genesis validators root is ${toHex(root)}, not ${toHex(genesisValidatorsRoot)}`;
+  throw new FileError(
+    source,
+    `this is a state of ${publicNetworkOf(root) ?? "another network"}, not of ${name}: ${roots}`,
+  );
+}
+
+export function stateFromBytes(network: Network, source: string, bytes: Uint8Array): BeaconState {
+  const root = genesisValidatorsRootIn(bytes);
+  const publicNetwork = publicNetworkOf(root);
+  // Another network's state would not decode, and its name says more than that.
+  if (publicNetwork !== undefined) checkNetworkOf(root, network, source);
   let state: BeaconState;
   try {
-    state = decodeState(spec, bytes);
+    state = decodeState(network.spec, bytes);
   } catch (error) {
     if (!(error instanceof StateDecodingError)) throw error;
-    throw new FileError(source, `this cannot be read as a beacon state: ${error.message}`);
+    const isForeign = publicNetwork !== undefined && network.genesisValidatorsRoot === undefined;
+    const hint = isForeign ? `. It has the genesis validators root of ${publicNetwork}` : "";
+    throw new FileError(source, `this cannot be read as a beacon state: ${error.message}${hint}`);
   }
-  if (genesisValidatorsRoot !== undefined && !bytesEqual(state.genesisValidatorsRoot, genesisValidatorsRoot)) {
-    const actual = publicNetworkOf(state.genesisValidatorsRoot) ?? "another network";
-    const roots = `its genesis validators root is ${toHex(state.genesisValidatorsRoot)}, not ${toHex(genesisValidatorsRoot)}`;
-    throw new FileError(source, `this is a state of ${actual}, not of ${name}: ${roots}`);
-  }
+  checkNetworkOf(root, network, source);
   return state;
 }
 

@@ -23,6 +23,20 @@ export const systemClock: Clock = {
   },
 };
 
+/** Resolves at `time`, or as soon as `signal` aborts. It never rejects. */
+export function sleepUntil(clock: Clock, time: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal.aborted) return resolve();
+    const finish = (): void => {
+      cancel();
+      signal.removeEventListener("abort", finish);
+      resolve();
+    };
+    const cancel = clock.at(time, finish);
+    signal.addEventListener("abort", finish);
+  });
+}
+
 /** A clock that moves only when told to. */
 export class ManualClock implements Clock {
   private readonly timers = new Set<{ time: number; callback: () => void }>();

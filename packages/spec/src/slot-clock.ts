@@ -1,4 +1,4 @@
-import type { Cancel, Clock } from "./clock.ts";
+import { type Cancel, type Clock, sleepUntil } from "./clock.ts";
 import type { Spec } from "./spec.ts";
 
 /** A chain's slots on some clock. */
@@ -49,15 +49,6 @@ export class SlotClock {
 
   /** Resolves `offset` milliseconds into `slot`, or as soon as `signal` aborts. It never rejects. */
   until(slot: number, offset: number, signal: AbortSignal): Promise<void> {
-    return new Promise((resolve) => {
-      if (signal.aborted) return resolve();
-      const finish = (): void => {
-        cancel();
-        signal.removeEventListener("abort", finish);
-        resolve();
-      };
-      const cancel = this.clock.at(this.startOf(slot) + offset, finish);
-      signal.addEventListener("abort", finish);
-    });
+    return sleepUntil(this.clock, this.startOf(slot) + offset, signal);
   }
 }

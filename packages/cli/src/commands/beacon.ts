@@ -1,21 +1,27 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
-import { type AnchorSource, startBeaconNode } from "@cresset/node";
+import { type CheckpointSource, startBeaconNode } from "@cresset/node";
 import type { Command } from "commander";
 import { defineCommand } from "../flags/define-command.ts";
 import { single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { NETWORK_FLAGS, networkOf } from "../flags/network-flags.ts";
 import { NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
-import { checkpoint, httpUrl, path } from "../flags/parsers.ts";
+import { checkpoint, httpUrl, path, stateId } from "../flags/parsers.ts";
 import { createLogger } from "../logging.ts";
 import { runUntilStopped } from "../run-until-stopped.ts";
 
 const FLAGS = {
   ...NETWORK_FLAGS,
   checkpointSyncUrl: single("URL", httpUrl, "Start from the finalized state of a Beacon API that you trust"),
+  checkpointStateId: single(
+    "ID",
+    stateId,
+    "Take another state from that API, final or not: justified, head, a slot or a state root",
+  ),
   checkpointState: single("FILE", path, "Start from this state, as .ssz or .ssz_snappy"),
-  checkpointBlock: single("FILE", path, "That state's latest block; not needed for genesis"),
-  genesisStateUrl: single("URL", httpUrl, "Start from the genesis state of a Beacon API, or from a URL of the file"),
+  checkpointBlock: single("FILE", path, "That state's latest block; without it, peers are asked"),
+  resetToCheckpoint: toggle("Take the checkpoint even if the data folder holds a chain, keeping the history before it"),
+  genesisStateUrl: single("URL", httpUrl, "The genesis state, from a Beacon API or a URL of the file"),
   wssCheckpoint: single("ROOT:EPOCH", checkpoint, "Stop unless the chain passes through this checkpoint"),
   allowInsecureGenesisSync: toggle("Start from a genesis that is older than the weak subjectivity period"),
   ignoreWsCheck: toggle("Start from a checkpoint or a database that is older than that period"),
@@ -24,20 +30,18 @@ const FLAGS = {
 
 type Values = ValuesOf<typeof FLAGS>;
 
-function anchorSource({
-  checkpointSyncUrl,
-  checkpointState,
-  checkpointBlock,
-  genesisStateUrl,
-}: Values): AnchorSource | undefined {
-  if (checkpointBlock !== undefined && checkpointState === undefined)
-    throw new UsageError("--checkpoint-block needs --checkpoint-state");
-  if ([checkpointSyncUrl, checkpointState, genesisStateUrl].filter((source) => source !== undefined).length > 1) {
-    throw new UsageError("Give only one of --checkpoint-sync-url, --checkpoint-state and --genesis-state-url");
-  }
-  if (checkpointState !== undefined) return { kind: "files", state: checkpointState, block: checkpointBlock };
-  if (checkpointSyncUrl !== undefined) return { kind: "checkpoint url", url: checkpointSyncUrl };
-  return genesisStateUrl && { kind: "genesis url", url: genesisStateUrl };
+function checkpointSource(values: Values): CheckpointSource | undefined {
+  const { checkpointSyncUrl: url, checkpointStateId: stateId, checkpointState: state, checkpointBlock: block } = values;
+  if (block !== undefined && state === undefined) throw new UsageError("--checkpoint-block needs --checkpoint-state");
+  if (stateId !== undefined && url === undefined)
+    throw new UsageError("--checkpoint-state-id needs --checkpoint-sync-url");
+  if (url !== undefined && state !== undefined)
+    throw new UsageError("Give only one of --checkpoint-sync-url and --checkpoint-state");
+  if (state !== undefined) return { kind: "files", state, block };
+  if (url !== undefined) return { kind: "url", url, stateId };
+  if (values.resetToCheckpoint)
+    throw new UsageError("--reset-to-checkpoint needs --checkpoint-sync-url or --checkpoint-state");
+  return undefined;
 }
 
 /** A network folder's own name for itself is text from outside, and may be a built-in network's too. */
@@ -51,7 +55,9 @@ async function run(values: Values): Promise<void> {
     ...nodeOptionsOf(values),
     network,
     datadir: values.datadir ?? defaultDatadir(network.name, values.testnetDir === undefined),
-    anchor: anchorSource(values),
+    checkpoint: checkpointSource(values),
+    resetToCheckpoint: values.resetToCheckpoint,
+    genesisStateUrl: values.genesisStateUrl,
     allowInsecureGenesisSync: values.allowInsecureGenesisSync,
     ignoreWsCheck: values.ignoreWsCheck,
     trustedCheckpoint: values.wssCheckpoint,

@@ -41,6 +41,11 @@ export const checkpoint: Parser<TrustedCheckpoint> = (value) => {
   return { root: toHex(fromHex(root)), epoch: epoch(number) };
 };
 
+export const stateId: Parser<string> = (value) =>
+  /^(finalized|justified|head|\d{1,16}|0x[0-9a-f]{64})$/i.test(value)
+    ? value.toLowerCase()
+    : refuse("finalized, justified, head, a slot or a state root", value);
+
 export const forkEpoch: Parser<[ForkName, number]> = (value) => {
   const [, name, number] = /^(\w+)\s*[=:]\s*(\d+)$/.exec(value) ?? refuse("NAME=EPOCH", value);
   return [oneOf(FORK_NAMES)(name), epoch(number)];

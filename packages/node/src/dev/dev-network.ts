@@ -6,6 +6,7 @@ import { FileError } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { localSigner, ValidatorClient } from "@cresset/validator";
 import { type BeaconNode, type NodeOptions, startBeaconNode } from "../beacon-node.ts";
+import type { StartChoice } from "../start/choose-start.ts";
 import { StartError } from "../start/start-error.ts";
 import { type DevChainOptions, type DevNetwork, openDevNetwork, readDevNetwork } from "./network-folder.ts";
 
@@ -15,7 +16,7 @@ export interface KeyRange {
   readonly last: number;
 }
 
-export interface DevOptions extends Omit<NodeOptions, "network" | "anchor"> {
+export interface DevOptions extends Omit<NodeOptions, "network" | keyof StartChoice> {
   /** The network to make in the data folder, or the folder of one to join. */
   readonly chain: DevChainOptions | { readonly testnetDir: string };
   /** The validators that this node runs. Default: all. */

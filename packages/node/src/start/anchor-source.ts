@@ -1,6 +1,14 @@
 import type { Anchor } from "@cresset/chain";
 import { bytesEqual, toHex } from "@cresset/crypto";
-import { blockRootOf, FileError, GENESIS_SLOT, type Network, type SignedBlock } from "@cresset/spec";
+import {
+  blockRootOf,
+  describeError,
+  FileError,
+  GENESIS_SLOT,
+  type Network,
+  narrow,
+  type SignedBlock,
+} from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { genesisBlock, latestBlockHeader, latestBlockRoot } from "@cresset/state-transition";
 import { isSignedByItsProposer } from "../proposer-signature.ts";
@@ -13,13 +21,20 @@ import {
   stateFromBytes,
   unpackSsz,
 } from "../ssz-files.ts";
-import { download, printableUrl, withPath } from "./download.ts";
+import { type Downloader, download, printableUrl, withPath } from "./download.ts";
 import { StartError } from "./start-error.ts";
 
-/** Where a node with an empty database gets its first state. Without one, it is the network folder's genesis. */
-export type AnchorSource =
+export type CheckpointSource =
   | { readonly kind: "files"; readonly state: string; readonly block?: string }
-  | { readonly kind: "checkpoint url" | "genesis url"; readonly url: URL };
+  /** `stateId` is as the Beacon API has it, and `finalized` by default. */
+  | { readonly kind: "url"; readonly url: URL; readonly stateId?: string };
+
+/** Where a node gets its first state. With neither, it is the network folder's genesis. */
+export interface AnchorSources {
+  readonly checkpoint?: CheckpointSource;
+  /** Beside a checkpoint, the genesis state is only kept and served. */
+  readonly genesisStateUrl?: URL;
+}
 
 interface Sourced<T> {
   readonly source: string;
@@ -51,13 +66,7 @@ function checkedAnchor(network: Network, state: Sourced<BeaconState>, block?: So
   checkKnownRoots(network, state);
   const { slot } = state.value.latestBlockHeader;
   const wanted = latestBlockRoot(state.value);
-  if (block === undefined) {
-    if (followsGenesisBlock(state.value)) return { state: state.value };
-    throw new FileError(
-      state.source,
-      `this state follows the block of slot ${slot}: give that with --checkpoint-block`,
-    );
-  }
+  if (block === undefined) return { state: state.value };
 
   const { message } = block.value;
   const root = blockRootOf(network.spec, message);
@@ -77,20 +86,33 @@ function readState(network: Network, path: string): Sourced<BeaconState> {
   return { source: path, value: stateFromBytes(network, path, readSszFile(path, MAX_STATE_BYTES)) };
 }
 
-async function fetchState(network: Network, url: URL, stop: AbortSignal): Promise<Sourced<BeaconState>> {
+async function fetchState(network: Network, url: URL, downloader: Downloader): Promise<Sourced<BeaconState>> {
   const source = printableUrl(url);
-  const bytes = unpackSsz(source, await download(url, MAX_STATE_BYTES, stop), MAX_STATE_BYTES);
-  return { source, value: stateFromBytes(network, source, bytes) };
+  downloader.logger.info({ url: source }, "Fetching a state");
+  const bytes = await download({ url, subject: "a state", maxBytes: MAX_STATE_BYTES }, downloader);
+  return { source, value: stateFromBytes(network, source, unpackSsz(source, bytes, MAX_STATE_BYTES)) };
 }
 
-async function fetchCheckpoint(network: Network, base: URL, stop: AbortSignal): Promise<Anchor> {
-  const state = await fetchState(network, withPath(base, "/eth/v2/debug/beacon/states/finalized"), stop);
+async function fetchCheckpoint(network: Network, base: URL, stateId: string, downloader: Downloader): Promise<Anchor> {
+  const state = await fetchState(network, withPath(base, `/eth/v2/debug/beacon/states/${stateId}`), downloader);
   if (followsGenesisBlock(state.value)) return checkedAnchor(network, state);
   // By slot, since not every checkpoint provider serves blocks by root. The root is checked below.
   const url = withPath(base, `/eth/v2/beacon/blocks/${state.value.latestBlockHeader.slot}`);
-  const bytes = await download(url, network.spec.config.MAX_PAYLOAD_SIZE, stop);
+  const wanted = { url, subject: "a block", maxBytes: network.spec.config.MAX_PAYLOAD_SIZE, isOptional: true };
+  const bytes = await download(wanted, downloader).catch((error) => {
+    if (downloader.stop.aborted) throw error;
+    downloader.logger.info({ cause: describeError(error) }, "The checkpoint's block will be fetched from peers");
+    return undefined;
+  });
   const source = printableUrl(url);
-  return checkedAnchor(network, state, { source, value: blockFromBytes(network.spec, source, bytes) });
+  return checkedAnchor(network, state, bytes && { source, value: blockFromBytes(network.spec, source, bytes) });
+}
+
+async function loadCheckpoint(network: Network, source: CheckpointSource, downloader: Downloader): Promise<Anchor> {
+  if (source.kind === "url") return fetchCheckpoint(network, source.url, source.stateId ?? "finalized", downloader);
+  const state = readState(network, source.state);
+  if (source.block === undefined) return checkedAnchor(network, state);
+  return checkedAnchor(network, state, { source: source.block, value: readBlockFile(network.spec, source.block) });
 }
 
 function checkedGenesis(network: Network, state: Sourced<BeaconState>): Anchor {
@@ -99,31 +121,25 @@ function checkedGenesis(network: Network, state: Sourced<BeaconState>): Anchor {
   return checkedAnchor(network, state);
 }
 
-export async function loadAnchor(
-  network: Network,
-  source: AnchorSource | undefined,
-  stop: AbortSignal,
-): Promise<Anchor> {
-  switch (source?.kind) {
-    case "files": {
-      const state = readState(network, source.state);
-      if (source.block === undefined) return checkedAnchor(network, state);
-      return checkedAnchor(network, state, { source: source.block, value: readBlockFile(network.spec, source.block) });
-    }
-    case "checkpoint url":
-      return fetchCheckpoint(network, source.url, stop);
-    case "genesis url": {
-      const url = isSszFileName(source.url.pathname)
-        ? source.url
-        : withPath(source.url, "/eth/v2/debug/beacon/states/genesis");
-      return checkedGenesis(network, await fetchState(network, url, stop));
-    }
-    case undefined:
-      if (network.genesisStatePath !== undefined)
-        return checkedGenesis(network, readState(network, network.genesisStatePath));
-      throw new StartError(
-        `There is no state of ${network.name} to start from. Give --checkpoint-sync-url, --checkpoint-state with ` +
-          "--checkpoint-block, or --genesis-state-url, or put genesis.ssz in the folder of --testnet-dir",
-      );
+async function fetchGenesis(network: Network, base: URL, downloader: Downloader): Promise<Anchor> {
+  const url = isSszFileName(base.pathname) ? base : withPath(base, "/eth/v2/debug/beacon/states/genesis");
+  return checkedGenesis(network, await fetchState(network, url, downloader));
+}
+
+export async function loadAnchor(network: Network, sources: AnchorSources, downloader: Downloader): Promise<Anchor> {
+  const genesis = sources.genesisStateUrl && (await fetchGenesis(network, sources.genesisStateUrl, downloader));
+  if (sources.checkpoint !== undefined) {
+    if (genesis === undefined) return loadCheckpoint(network, sources.checkpoint, downloader);
+    const { genesisTime, genesisValidatorsRoot } = genesis.state;
+    const withGenesis = { ...network, genesisTime: narrow(genesisTime), genesisValidatorsRoot };
+    const anchor = await loadCheckpoint(withGenesis, sources.checkpoint, downloader);
+    return anchor.state.slot === GENESIS_SLOT ? anchor : { ...anchor, genesisState: genesis.state };
   }
+  if (genesis !== undefined) return genesis;
+  const path = network.genesisStatePath;
+  if (path !== undefined) return checkedGenesis(network, readState(network, path));
+  throw new StartError(
+    `There is no state of ${network.name} to start from. Give --checkpoint-sync-url, --checkpoint-state or ` +
+      "--genesis-state-url, or put genesis.ssz in the folder of --testnet-dir",
+  );
 }

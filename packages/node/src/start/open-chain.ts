@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { type Anchor, Chain, type ChainOptions, readAnchorRecord } from "@cresset/chain";
+import { Chain, type ChainOptions } from "@cresset/chain";
 import { BlsPool } from "@cresset/crypto";
-import { HttpEngine } from "@cresset/execution";
+import { EngineGroup } from "@cresset/execution";
 import { type Clock, describeError, type Network, narrow } from "@cresset/spec";
 import { SharedCaches } from "@cresset/state-transition";
 import { ChainStore } from "@cresset/storage";
@@ -11,19 +11,13 @@ import type { Registry } from "prom-client";
 import { prepareActiveKeys } from "../active-keys.ts";
 import type { Cleanup } from "../cleanup.ts";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
-import { type AnchorSource, loadAnchor } from "./anchor-source.ts";
+import { chooseStart, type StartChoice } from "./choose-start.ts";
 import { chooseEngine, type EngineOptions, watchEngine } from "./engine-choice.ts";
-import {
-  checkAnchorAgainst,
-  checkWithinPeriod,
-  type TrustOptions,
-  watchTrustedCheckpoint,
-} from "./weak-subjectivity.ts";
+import { checkWithinPeriod, type TrustOptions, watchTrustedCheckpoint } from "./weak-subjectivity.ts";
 
-export interface OpenChainOptions extends TrustOptions {
+export interface OpenChainOptions extends TrustOptions, StartChoice {
   readonly network: Network;
   readonly datadir: string;
-  readonly anchor?: AnchorSource;
   readonly engine?: EngineOptions;
   readonly safeSlotsToImportOptimistically?: number;
   readonly clock: Clock;
@@ -47,13 +41,6 @@ function genesisOf(network: Network): Pick<Network, "genesisTime" | "genesisVali
   return { genesisTime: narrow(state.genesisTime), genesisValidatorsRoot: state.genesisValidatorsRoot };
 }
 
-async function checkedAnchor(network: Network, options: OpenChainOptions): Promise<Anchor> {
-  const anchor = await loadAnchor(network, options.anchor, options.stop);
-  checkWithinPeriod(anchor.state, "anchor", options.clock, options);
-  if (options.trustedCheckpoint !== undefined) checkAnchorAgainst(options.trustedCheckpoint, anchor.state);
-  return anchor;
-}
-
 /** Resumes the chain in the data folder, or begins one. Until all input has been checked, nothing is written. */
 export async function openChain(options: OpenChainOptions, registry: Registry, cleanup: Cleanup): Promise<OpenChain> {
   const { clock, logger, safeSlotsToImportOptimistically } = options;
@@ -65,7 +52,8 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   const openStore = async (): Promise<ChainStore> => cleanup.closing(await ChainStore.open(folder, identity));
 
   const existing = existsSync(folder) ? await openStore() : undefined;
-  const start = (existing && (await readAnchorRecord(existing))) ?? (await checkedAnchor(network, options));
+  const hadChain = existing !== undefined && existing.states().length > 0;
+  const start = await chooseStart(network, existing, options);
   const genesis =
     "state" in start
       ? { genesisTime: narrow(start.state.genesisTime), genesisValidatorsRoot: start.state.genesisValidatorsRoot }
@@ -91,18 +79,17 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   if (chain === undefined) throw new Error(`${folder} lost its chain while it was being opened`);
   cleanup.closing(chain);
   // Closed before the chain, whose imports would otherwise wait out a silent engine.
-  if (engine instanceof HttpEngine) cleanup.add(watchEngine(cleanup.closing(engine), chain.clock));
+  if (engine instanceof EngineGroup) cleanup.add(watchEngine(cleanup.closing(engine), chain.clock));
   if (!("state" in start)) {
     const ignoreWsCheck = options.ignoreWsCheck || (options.allowInsecureGenesisSync && start.stateSlot === 0);
     checkWithinPeriod(chain.head.state, "database", clock, { ignoreWsCheck });
-    if (options.anchor !== undefined)
-      logger.info("The data folder holds a chain, so the given starting state is not read");
   }
   if (options.trustedCheckpoint !== undefined) {
     cleanup.add(await watchTrustedCheckpoint(chain, options.trustedCheckpoint, store, options.onFailure));
   }
+  const began = hadChain ? "Began anew from the checkpoint" : "Began a new database";
   const where = { network: name, slot: chain.head.slot, head: chain.head.root, datadir: options.datadir };
-  logger.info(where, "state" in start ? "Began a new database" : "Resumed from the database");
+  logger.info(where, "state" in start ? began : "Resumed from the database");
 
   prepareActiveKeys(chain.head.state, verifier).catch((error) => {
     logger.debug({ cause: describeError(error) }, "Stopped preparing keys; each is prepared when it first signs");

@@ -1,7 +1,7 @@
 import type { Chain } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
-import { type Cancel, type Clock, GENESIS_SLOT, narrow, SlotClock } from "@cresset/spec";
-import type { BeaconState } from "@cresset/state";
+import { type Cancel, type Clock, GENESIS_SLOT, narrow, SlotClock, type Spec } from "@cresset/spec";
+import { type BeaconState, decodeState } from "@cresset/state";
 import { latestBlockRoot, rulesOf } from "@cresset/state-transition";
 import { Batch, type ChainStore } from "@cresset/storage";
 import { StartError } from "./start-error.ts";
@@ -34,18 +34,34 @@ export function checkWithinPeriod(
   if (age <= period) return;
 
   const subject = start === "database" ? "The database's head" : isGenesis ? "Genesis" : "The checkpoint";
-  const where = start === "database" ? " in a new data folder" : "";
+  const advice =
+    start === "database"
+      ? "Give a recent checkpoint with --checkpoint-sync-url or --checkpoint-state, which keeps the history"
+      : "Start from a recent checkpoint";
   const flag = isGenesis ? "--allow-insecure-genesis-sync" : "--ignore-ws-check";
   throw new StartError(
     `${subject} is ${age} epochs old, past the weak subjectivity period of ${period}, so peers could lead the node ` +
-      `onto a false chain. Start from a recent checkpoint${where}, or accept the risk with ${flag}`,
+      `onto a false chain. ${advice}, or accept the risk with ${flag}`,
   );
+}
+
+/** Whether a stored chain has fallen out of the period. Only one that is old enough to be in doubt loads a state. */
+export async function isStale(spec: Spec, store: ChainStore, genesisTime: number, clock: Clock): Promise<boolean> {
+  const id = store.states().at(-1);
+  if (id === undefined) return false;
+  const newest = (await store.unfinalizedBlocks(id.slot)).at(-1) ?? (await store.latestCanonicalBlock(Infinity));
+  const age = new SlotClock(spec, genesisTime, clock).currentEpoch - spec.epochAt(Math.max(id.slot, newest?.slot ?? 0));
+  // No period is shorter.
+  const bytes = age > spec.config.MIN_VALIDATOR_WITHDRAWABILITY_DELAY ? await store.state(id) : undefined;
+  if (bytes === undefined) return false;
+  const state = decodeState(spec, bytes);
+  return age > rulesOf(state).weakSubjectivityPeriod(state);
 }
 
 function mismatch({ root, epoch }: TrustedCheckpoint, actual: Hex): StartError {
   return new StartError(
     `--wss-checkpoint names ${root} at epoch ${epoch}, but this chain has ${actual} there. ` +
-      "Do not trust this chain: start from that checkpoint, in a new data folder",
+      "Do not trust this chain: start from that checkpoint, with --reset-to-checkpoint",
   );
 }
 
