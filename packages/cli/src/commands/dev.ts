@@ -27,6 +27,7 @@ const FLAGS = {
   ...CHAIN_FLAGS,
   testnetDir: single("DIR", path, "Join the network in this folder instead of making one"),
   keys: single("FIRST..LAST", keyRange, "The validators to run, both ends included (default: all of a new network)"),
+  blobs: single("N", integer(0, 4096), "How many blobs the embedded engine puts in each payload (default: 0)"),
   ...NODE_FLAGS,
 } as const;
 
@@ -57,7 +58,11 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
     http: listenOptions(values, "http"),
     chain: chainOf(values),
     keys: values.keys,
+    embeddedBlobs: values.blobs,
   };
+  if (values.blobs && options.engine !== undefined) {
+    throw new UsageError("--blobs is for the embedded engine. With --execution-endpoint, send blob transactions to it");
+  }
   const datadir = values.datadir ?? mkdtempSync(join(tmpdir(), "cresset-dev-"));
   try {
     await runUntilStopped(createLogger(values), (lifetime) => startDevNetwork({ ...options, ...lifetime, datadir }));

@@ -3,7 +3,7 @@ import { BYTES_PER_BLOB, type Hex, type Kzg, toHex } from "@cresset/crypto";
 import { BYTES_PER_FIELD_ELEMENT, type ForkName, isForkFrom, versionedHashOf } from "@cresset/spec";
 import type { BlobsBundle } from "../engine.ts";
 
-export interface PooledBlob {
+export interface ProvenBlob {
   readonly blob: Uint8Array;
   readonly commitment: Uint8Array;
   readonly blobProof: Uint8Array;
@@ -18,11 +18,11 @@ function blobOf(seed: string): Uint8Array {
 }
 
 /** One for a blob before Fulu, and then one for each cell. */
-export function proofsOf(fork: ForkName, { blobProof, cellProofs }: PooledBlob): Uint8Array[] {
+export function proofsOf(fork: ForkName, { blobProof, cellProofs }: ProvenBlob): Uint8Array[] {
   return isForkFrom(fork, "fulu") ? [...cellProofs] : [blobProof];
 }
 
-export function bundleOf(fork: ForkName, blobs: readonly PooledBlob[]): BlobsBundle {
+export function bundleOf(fork: ForkName, blobs: readonly ProvenBlob[]): BlobsBundle {
   return {
     commitments: blobs.map((each) => each.commitment),
     proofs: blobs.flatMap((each) => proofsOf(fork, each)),
@@ -38,7 +38,7 @@ export function bundleOf(fork: ForkName, blobs: readonly PooledBlob[]): BlobsBun
 export class BlobPool {
   /** Until then, payloads carry the blobs that are done. Rejects if KZG fails. */
   readonly filled: Promise<void>;
-  private readonly byVersionedHash = new Map<Hex, PooledBlob>();
+  private readonly byVersionedHash = new Map<Hex, ProvenBlob>();
   private isClosed = false;
 
   constructor(kzg: Kzg, count: number, seed: string = toHex(randomBytes(16))) {
@@ -46,13 +46,13 @@ export class BlobPool {
   }
 
   /** At most `limit` blobs, in an order that turns with the block's number. */
-  forBlock(blockNumber: bigint, limit: number): PooledBlob[] {
+  forBlock(blockNumber: bigint, limit: number): ProvenBlob[] {
     const blobs = [...this.byVersionedHash.values()];
     const first = Number(blockNumber % BigInt(Math.max(1, blobs.length)));
     return [...blobs.slice(first), ...blobs.slice(0, first)].slice(0, limit);
   }
 
-  find(versionedHash: Uint8Array): PooledBlob | undefined {
+  find(versionedHash: Uint8Array): ProvenBlob | undefined {
     return this.byVersionedHash.get(toHex(versionedHash));
   }
 

@@ -1,5 +1,5 @@
 import { bytesEqual, type Hex, toHex } from "@cresset/crypto";
-import { publicNetworkOf, type Spec, type Value, ZERO_ROOT } from "@cresset/spec";
+import { type ForkFrom, publicNetworkOf, type Spec, type Value, ZERO_ROOT } from "@cresset/spec";
 import { attributesOfFork } from "../attributes.ts";
 import {
   type BuiltPayload,
@@ -13,8 +13,9 @@ import {
   type PayloadAttributes,
   type PayloadId,
   type PayloadStatus,
+  type PooledBlob,
 } from "../engine.ts";
-import { type BlobPool, bundleOf } from "./blob-pool.ts";
+import { type BlobPool, bundleOf, proofsOf } from "./blob-pool.ts";
 import { executionBlockHash } from "./block-hash.ts";
 import { type BlockSummary, emptyBlock, GAS_PER_BLOB, placementAfter, summaryOf } from "./empty-block.ts";
 import { type MinedBlock, startingBlocks } from "./genesis.ts";
@@ -116,6 +117,13 @@ export class EmbeddedEngine implements ExecutionEngine {
       throw new EngineError("refused", `The embedded engine has no payload ${id}`, UNKNOWN_PAYLOAD_CODE);
     }
     return built;
+  }
+
+  async getBlobs(fork: ForkFrom<"deneb">, versionedHashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]> {
+    return versionedHashes.map((hash) => {
+      const found = this.blobPool?.find(hash);
+      return found && { blob: found.blob, proofs: proofsOf(fork, found) };
+    });
   }
 
   async powBlock(hash: Uint8Array | "latest"): Promise<Value<"PowBlock"> | undefined> {

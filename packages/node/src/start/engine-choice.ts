@@ -1,4 +1,4 @@
-import { EmbeddedEngine, EngineGroup, type ExecutionEngine, readJwtSecret } from "@cresset/execution";
+import { type BlobPool, EmbeddedEngine, EngineGroup, type ExecutionEngine, readJwtSecret } from "@cresset/execution";
 import { type Cancel, type Clock, FAR_FUTURE_EPOCH, isLocalSpec, type Network, type SlotClock } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
@@ -13,6 +13,7 @@ interface Surroundings {
   readonly clock: Clock;
   readonly logger: Logger;
   readonly registry: Registry;
+  readonly blobPool?: BlobPool;
 }
 
 interface Genesis {
@@ -24,14 +25,14 @@ interface Genesis {
 export function chooseEngine(
   options: EngineOptions | undefined,
   genesis: Genesis,
-  { network, clock, logger, registry }: Surroundings,
+  { network, clock, logger, registry, blobPool }: Surroundings,
 ): ExecutionEngine | undefined {
   const { spec, name } = network;
   if (options !== undefined) {
     const endpoints = options.map(({ endpoint, jwtPath }) => ({ url: endpoint, secret: readJwtSecret(jwtPath) }));
     return new EngineGroup({ spec, endpoints, ourVersion: CLIENT_VERSION, clock, logger, registry });
   }
-  if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis);
+  if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis, blobPool);
   if (spec.forks.bellatrix.epoch === FAR_FUTURE_EPOCH) return undefined;
   throw new StartError(`A node on ${name} needs an execution client: give --execution-endpoint and --execution-jwt`);
 }

@@ -11,6 +11,7 @@ import type { Registry } from "prom-client";
 import { prepareActiveKeys } from "../active-keys.ts";
 import type { Cleanup } from "../cleanup.ts";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
+import { preloadKzg, startBlobPool } from "./blob-support.ts";
 import { chooseStart, type StartChoice } from "./choose-start.ts";
 import { chooseEngine, type EngineOptions, watchEngine } from "./engine-choice.ts";
 import { checkWithinPeriod, type TrustOptions, watchTrustedCheckpoint } from "./weak-subjectivity.ts";
@@ -19,6 +20,8 @@ export interface OpenChainOptions extends TrustOptions, StartChoice {
   readonly network: Network;
   readonly datadir: string;
   readonly engine?: EngineOptions;
+  /** How many blobs the embedded engine puts in each payload. */
+  readonly embeddedBlobs?: number;
   readonly safeSlotsToImportOptimistically?: number;
   readonly clock: Clock;
   readonly logger: Logger;
@@ -58,7 +61,8 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     "state" in start
       ? { genesisTime: narrow(start.state.genesisTime), genesisValidatorsRoot: start.state.genesisValidatorsRoot }
       : start;
-  const engine = chooseEngine(options.engine, genesis, { network, clock, logger, registry });
+  const blobPool = options.embeddedBlobs ? startBlobPool(spec, options.embeddedBlobs, logger, cleanup) : undefined;
+  const engine = chooseEngine(options.engine, genesis, { network, clock, logger, registry, blobPool });
   const store = existing ?? (await openStore());
   const caches = new SharedCaches();
   const verifier = cleanup.closing(new BlsPool(caches.keyTable));
@@ -78,6 +82,8 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   const chain = "state" in start ? await Chain.start(parts, start) : await Chain.resume(parts);
   if (chain === undefined) throw new Error(`${folder} lost its chain while it was being opened`);
   cleanup.closing(chain);
+  // With the embedded engine there may never be a blob, so the first one loads the setup.
+  if (options.engine !== undefined) preloadKzg(spec, logger);
   // Closed before the chain, whose imports would otherwise wait out a silent engine.
   if (engine instanceof EngineGroup) cleanup.add(watchEngine(cleanup.closing(engine), chain.clock));
   if (!("state" in start)) {
