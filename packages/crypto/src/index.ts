@@ -7,7 +7,7 @@ export { interopSecretKey } from "./interop-keys.ts";
 export { KeyTable } from "./key-table.ts";
 export { type CellClaim, Kzg, KzgInputError, sharedKzg } from "./kzg/kzg.ts";
 export type { CellsAndProofs, KzgLibraryName } from "./kzg/library.ts";
-export { BYTES_PER_BLOB, CELLS_PER_EXT_BLOB } from "./kzg/tasks.ts";
+export { BYTES_PER_BLOB, BYTES_PER_CELL, CELLS_PER_EXT_BLOB } from "./kzg/tasks.ts";
 export { packageFile } from "./package-file.ts";
 export {
   type SignatureSet,
