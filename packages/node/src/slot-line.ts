@@ -23,6 +23,7 @@ export function logEverySlot(chain: Chain, network: PeerNetwork, logger: Logger)
       optimistic: head.optimistic || undefined,
       justified: narrow(head.state.currentJustifiedCheckpoint.epoch),
       finalized: narrow(head.state.finalizedCheckpoint.epoch),
+      engine: chain.engine?.trouble,
       peers: network.peers().length,
     };
     if (state === "synced") logger.info(fields, head.slot === slot ? "New block" : "Empty slot");

@@ -38,7 +38,7 @@ const MAX_MISSES = 12;
 const MAX_FETCHES_PER_PEER = 2;
 /** A peer that lacked something is given time to get it. */
 const RETRY_MS = 1000;
-const LIFETIME_MS = 120_000;
+export const LIFETIME_MS = 120_000;
 
 interface Lookup {
   readonly wanted: Wanted;

@@ -1,13 +1,19 @@
-import { toHex } from "@cresset/crypto";
+import { type Hex, toHex } from "@cresset/crypto";
 import type { PeerId, PeerStatus } from "@cresset/p2p";
-import { type Cancel, narrow, type SlotClock } from "@cresset/spec";
+import { type Cancel, narrow, type SlotClock, ZERO_ROOT } from "@cresset/spec";
 import type { Logger } from "pino";
 import { Gauge, type Registry } from "prom-client";
-import { type Batch, Downloads } from "./downloads.ts";
-import { type ImportParts, importBatch, lookUp } from "./imports.ts";
+import { CatchUpLog } from "./catch-up-log.ts";
+import { type DataAction, type DataEvent, DataLookups } from "./data-lookups.ts";
+import { DataSupply } from "./data-supply.ts";
+import { Downloads } from "./downloads.ts";
+import { downloadBatch, type FullBatch, type ImportParts, importBatch, lookUp, lookUpData } from "./imports.ts";
 import { type LookupAction, type LookupEvent, Lookups, type Wanted } from "./lookups.ts";
+import { PeerChoice } from "./peer-choice.ts";
 import { SYNC_ORIGIN, type SyncChain, type SyncNetwork } from "./ports.ts";
-import { type RangeAction, type RangeEvent, RangeSync } from "./range-sync.ts";
+import { type RangeEvent, RangeSync } from "./range-sync.ts";
+import type { RangeAction } from "./range-turn.ts";
+import { SidecarDownloads } from "./sidecar-downloads.ts";
 
 export interface SyncStatus {
   /**
@@ -31,10 +37,15 @@ export interface SyncParts {
   readonly slotClock: SlotClock;
   readonly logger: Logger;
   readonly registry: Registry;
+  /** From 0 up to 1. */
+  readonly random?: () => number;
 }
 
 /** About 4 MB of mainnet's blocks, which a slow link fetches well within a request's deadline. */
 const BATCH_SLOTS = 32;
+/** With 21 blobs a block, this many are 23 MB. A node that samples more columns asks for fewer slots at a time. */
+const BATCH_COLUMNS = 512;
+const ONE_BLOB = { root: toHex(ZERO_ROOT), commitments: [new Uint8Array(48)] };
 const TICK_MS = 250;
 /** While the head lags by more than a slot and nobody is known to be ahead, one peer is asked this often. */
 const STATUS_POLL_MS = 2000;
@@ -42,8 +53,11 @@ const STATE_CODES: Record<SyncStatus["state"], number> = { stalled: 0, synced: 1
 
 /** The shell around range sync and lookups: it does the I/O that they ask for. */
 export class Sync {
-  private readonly range: RangeSync<Batch>;
+  private readonly range: RangeSync<FullBatch>;
   private readonly lookups: Lookups;
+  private readonly dataLookups = new DataLookups();
+  private readonly choice: PeerChoice;
+  private readonly log: CatchUpLog;
   private readonly imports: ImportParts;
   private readonly stopper = new AbortController();
   private readonly running = new Set<Promise<void>>();
@@ -51,19 +65,20 @@ export class Sync {
   private readonly peers = new Set<PeerId>();
   private cancelTick: Cancel | undefined;
   private polledAt = 0;
-  private loggedState: SyncStatus["state"] | undefined;
 
   constructor(private readonly parts: SyncParts) {
-    const { chain, network, slotClock, logger, registry } = parts;
-    const { config } = slotClock.spec;
-    const downloads = new Downloads(slotClock.spec, network, (peer, cause) =>
-      logger.debug({ peer, cause }, "A download failed"),
-    );
-    this.imports = { chain, network, downloads, logger, signal: this.stopper.signal };
-    this.range = new RangeSync(
-      chain,
-      Math.min(BATCH_SLOTS, config.MAX_REQUEST_BLOCKS_DENEB, config.MAX_REQUEST_PAYLOADS),
-    );
+    const { chain, network, slotClock, logger, registry, random = Math.random } = parts;
+    const { spec, clock } = slotClock;
+    const { signal } = this.stopper;
+    const choice = new PeerChoice((peer) => network.scoreOf(peer), random);
+    const downloads = new Downloads(spec, network, (peer, cause) => logger.debug({ peer, cause }, "A download failed"));
+    const sidecarDownloads = new SidecarDownloads({ spec, network, clock, choice, logger, signal });
+    const supply = new DataSupply(chain.sidecars, sidecarDownloads, network, logger);
+    const onShortage: ImportParts["onShortage"] = (claim, indices) => this.log.noteShortage(claim, indices);
+    this.choice = choice;
+    this.log = new CatchUpLog(logger, slotClock);
+    this.imports = { chain, network, downloads, supply, slotClock, logger, signal, onShortage };
+    this.range = new RangeSync(chain, choice, (slot) => this.batchSlotsAt(slot));
     this.lookups = new Lookups(
       ({ kind, root }) => chain.hasBlock(root) && (kind === "block" || !chain.lacksPayload(root)),
     );
@@ -80,8 +95,9 @@ export class Sync {
     this.cancelTick = clock.at(clock.now() + TICK_MS, () => this.start());
     this.tellRange({ kind: "tick" });
     this.tellLookups({ kind: "tick" });
+    this.tellData({ kind: "tick" });
     this.pollIfLagging(clock.now());
-    this.logState();
+    this.log.follow(this.status());
   }
 
   status(): SyncStatus {
@@ -97,6 +113,7 @@ export class Sync {
   onPeerStatus(peer: PeerId, status: PeerStatus): void {
     const headRoot = toHex(status.headRoot);
     const earliestSlot = narrow(status.earliestAvailableSlot ?? 0n);
+    if (!this.peers.has(peer)) this.onPeerColumns();
     this.peers.add(peer);
     this.tellRange({ kind: "status", peer, head: { headRoot, headSlot: narrow(status.headSlot), earliestSlot } });
     this.tellLookups({ kind: "peer", peer });
@@ -104,14 +121,24 @@ export class Sync {
     if (this.parts.chain.lacksPayload(headRoot)) this.onMissing({ kind: "payload", root: headRoot, origin: peer });
   }
 
+  /** A peer's custody has become known, or has changed. */
+  onPeerColumns(): void {
+    this.tellData({ kind: "holder" });
+  }
+
   onPeerGone(peer: PeerId): void {
+    this.choice.forget(peer);
     this.peers.delete(peer);
     this.tellRange({ kind: "gone", peer });
     this.tellLookups({ kind: "gone", peer });
   }
 
   /** Fetches what a message in the chain's queues is waiting for, first from `origin` if that is a peer. */
-  onMissing({ kind, root, origin }: Wanted & { readonly origin?: string }): void {
+  onMissing({ kind, root, origin }: { kind: Wanted["kind"] | "data"; root: Hex; origin?: string }): void {
+    if (kind === "data") {
+      this.tellData({ kind: "want", root, peer: origin });
+      return;
+    }
     // A lookup follows up its own block's parent, counting the depth. And while we are far behind, every new block
     // lacks its parent, and range sync is on its way there.
     if (kind === "block" && (origin === SYNC_ORIGIN || this.status().state === "syncing")) return;
@@ -122,10 +149,11 @@ export class Sync {
   async close(): Promise<void> {
     this.stopper.abort();
     this.cancelTick?.();
+    this.log.end();
     await Promise.all(this.running);
   }
 
-  private tellRange(event: RangeEvent<Batch>): void {
+  private tellRange(event: RangeEvent<FullBatch>): void {
     if (this.stopper.signal.aborted) return;
     for (const action of this.range.handle(event, this.parts.slotClock.clock.now())) this.perform(action);
   }
@@ -135,7 +163,18 @@ export class Sync {
     for (const action of this.lookups.handle(event, this.parts.slotClock.clock.now())) this.perform(action);
   }
 
-  private perform(action: RangeAction<Batch> | LookupAction): void {
+  private tellData(event: DataEvent): void {
+    if (this.stopper.signal.aborted) return;
+    for (const action of this.dataLookups.handle(event, this.parts.slotClock.clock.now())) this.fetchData(action);
+  }
+
+  private fetchData({ root, peer }: DataAction): void {
+    this.run(lookUpData(this.imports, root, peer), false, (isSettled) =>
+      this.tellData({ kind: "finished", root, isSettled }),
+    );
+  }
+
+  private perform(action: RangeAction<FullBatch> | LookupAction): void {
     const { imports } = this;
     const { peer } = action;
     switch (action.kind) {
@@ -146,10 +185,12 @@ export class Sync {
         imports.network.reportFault(peer, action.rule, action.severity);
         break;
       case "download":
-        this.run(imports.downloads.batch(peer, action.start, action.count), undefined, (batch) => {
+        this.run(downloadBatch(imports, peer, action.start, action.count), undefined, (batch) => {
           const { id } = action;
           this.tellRange(
-            batch ? { kind: "downloaded", id, batch, lastSlot: batch.at(-1)?.slot } : { kind: "downloadFailed", id },
+            batch
+              ? { kind: "downloaded", id, batch, lastSlot: batch.entries.at(-1)?.slot }
+              : { kind: "downloadFailed", id },
           );
         });
         break;
@@ -188,12 +229,10 @@ export class Sync {
     this.parts.network.refreshStatus(peer);
   }
 
-  private logState(): void {
-    const { state, ...figures } = this.status();
-    // A stall between two rounds of range sync is no news. The caller's line for each slot shows a lasting one.
-    if (state === "stalled" || state === this.loggedState) return;
-    if (state === "syncing") this.parts.logger.info(figures, "Catching up with peers");
-    else if (this.loggedState !== undefined) this.parts.logger.info(figures, "Caught up");
-    this.loggedState = state;
+  private batchSlotsAt(slot: number): number {
+    const { chain, slotClock } = this.parts;
+    const { MAX_REQUEST_BLOCKS_DENEB, MAX_REQUEST_PAYLOADS } = slotClock.spec.config;
+    const columns = chain.sidecars.required({ ...ONE_BLOB, slot }).length;
+    return Math.min(BATCH_SLOTS, Math.ceil(BATCH_COLUMNS / columns), MAX_REQUEST_BLOCKS_DENEB, MAX_REQUEST_PAYLOADS);
   }
 }

@@ -1,7 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { Lookups, MAX_ATTEMPTS, MAX_DEPTH, MAX_LOOKUPS, MAX_LOOKUPS_PER_PEER } from "../src/lookups.ts";
-import { branch, forged, slotsFrom, World } from "./world.ts";
+import { MAX_SPANS } from "../src/range-turn.ts";
+import { branch, forged, permutations, slotsFrom, World } from "./world.ts";
 
 const main = branch([], slotsFrom(1, 150), { withheld: [85, 96, 97, 128] });
 const upTo = (slot: number) => main.filter((link) => link.slot <= slot);
@@ -15,7 +16,9 @@ describe("range sync", () => {
     await world.run(0);
     expect(world.holds(main)).toBe(true);
     expect(world.sync.status()).toMatchObject({ state: "synced", distance: 0 });
-    expect(world.requests.map(({ start }) => start)).toEqual([1, 33, 65, 80, 97, 97, 129, 129]);
+    expect(world.requests.map(({ start }) => start).sort((left, right) => left - right)).toEqual([
+      1, 33, 65, 80, 97, 97, 129, 129,
+    ]);
     expect(world.faults).toEqual([]);
     expect(world.credits.get("A")).toBe(150);
   });
@@ -117,12 +120,14 @@ describe("range sync", () => {
       deadLength: fc.nat(40),
       others: fc.subarray(liars),
       position: fc.nat(8),
+      seed: fc.integer({ min: 1, max: 2 ** 30 }),
     });
     await fc.assert(
-      fc.asyncProperty(scenario, async ({ forkSlot, deadLength, others, position }) => {
+      fc.asyncProperty(scenario, async ({ forkSlot, deadLength, others, position, seed }) => {
         const dead = branch(upTo(forkSlot), slotsFrom(forkSlot + 1, forkSlot + deadLength), { tag: 1 });
-        const world = new World(180, dead);
-        for (const [name, tamper] of others.toSpliced(position, 0, ["honest"])) world.connect(name, main, { tamper });
+        const world = new World(180, dead, seed);
+        for (const [name, tamper] of others.toSpliced(position, 0, ["honest", (values) => values]))
+          world.connect(name, main, { tamper });
         await world.run(60);
         expect(world.holds(main)).toBe(true);
         expect(world.faults.filter((fault) => fault.startsWith("honest"))).toEqual([]);
@@ -132,10 +137,104 @@ describe("range sync", () => {
   });
 });
 
-function permutations<T>(items: T[]): T[][] {
-  if (items.length === 0) return [[]];
-  return items.flatMap((item, index) => permutations(items.toSpliced(index, 1)).map((rest) => [item, ...rest]));
-}
+describe("range sync from many peers", () => {
+  const long = branch([], slotsFrom(1, 700));
+  const blockRequests = (world) => world.requests.filter(({ name }) => name === "blocksByRange");
+
+  it("spreads the slots over them, asks for each once, and overlaps the waits", async () => {
+    const world = new World(700);
+    for (const peer of "ABCDEFGH") world.connect(peer, long, { delay: 500 });
+    // 22 batches, of which 20 take two requests: 21 seconds if one followed another.
+    await world.run(6);
+    expect([world.holds(long), world.faults]).toEqual([true, []]);
+    expect(blockRequests(world)).toHaveLength(22);
+    expect(new Set(blockRequests(world).map(({ peer }) => peer)).size).toBe(8);
+  });
+
+  it("downloads only so far ahead of a batch that is late", async () => {
+    const world = new World(700);
+    for (const peer of "ABCDEFGH") {
+      world.connect(peer, long, { tamper: (values) => (values[0].message.slot === 65n ? "stall" : values) });
+    }
+    await world.run(5);
+    expect(world.chain.headSlot).toBe(64);
+    expect(blockRequests(world)).toHaveLength(2 + MAX_SPANS);
+  });
+
+  const onBlocks = (change) => (values, name) => (name === "blocksByRange" ? change(values) : values);
+  it.each([
+    ["stalls", () => "stall", []],
+    ["answers ResourceUnavailable", () => "unavailable", []],
+    ["gives partial answers", onBlocks((blocks) => blocks.slice(0, 7)), []],
+    ["hides blocks", onBlocks(() => []), ["helper range_hides_blocks"]],
+    ["forges blocks", onBlocks((blocks) => blocks.map(forged)), ["helper bad_signature"]],
+  ])("goes on when a helper %s, and never blames the lead for it", async (_name, tamper, faults) => {
+    const world = new World(700);
+    world.connect("lead", long);
+    world.connect("helper", long, { tamper });
+    await world.run(25);
+    expect(world.requestsTo("helper")).not.toEqual([]);
+    expect([world.holds(long), [...new Set(world.faults)]]).toEqual([true, faults]);
+  });
+
+  it("takes a span away from a helper that is slow", async () => {
+    const world = new World(700);
+    world.connect("lead", long.slice(0, 200));
+    world.connect("slow", long.slice(0, 200), { delay: 50_000 });
+    await world.run(21);
+    expect([world.holds(long.slice(0, 200)), world.faults]).toEqual([true, []]);
+  });
+
+  it("gets every branch from honest peers that disagree, and blames none", async () => {
+    const fork = fc.record({ from: fc.nat(190), length: fc.integer({ min: 1, max: 150 }), gap: fc.nat(70) });
+    const scenario = fc.tuple(fc.array(fork, { minLength: 1, maxLength: 3 }), fc.integer({ min: 1, max: 2 ** 30 }));
+    await fc.assert(
+      fc.asyncProperty(scenario, async ([forks, seed]) => {
+        const branches = forks.map(({ from, length, gap }, index) =>
+          branch(long.slice(0, from), slotsFrom(from + gap + 1, from + gap + length), { tag: index + 1 }),
+        );
+        const chains = [long.slice(0, 300), ...branches];
+        const world = new World(700, [], seed);
+        for (const [index, chain] of chains.entries()) world.connect(`${index}`, chain, { delay: 250 * (index % 2) });
+        await world.run(40);
+        expect([chains.every((chain) => world.holds(chain)), world.faults]).toEqual([true, []]);
+      }),
+      { seed: 5, numRuns: 15 },
+    );
+  });
+
+  it("takes the lower chain of a minority when the engine refuses the majority's, and stays out of syncing", async () => {
+    const minority = branch(long.slice(0, 100), slotsFrom(102, 160), { tag: 1 });
+    const world = new World(700);
+    world.chain.refusedRoot = long[100].root;
+    for (const peer of "ABCD") world.connect(peer, long);
+    for (const peer of "EF") world.connect(peer, minority);
+    await world.run(1);
+    expect(world.holds(minority)).toBe(true);
+    for (let round = 0; round < 20; round++) {
+      for (const peer of "ABCD") world.announce(peer);
+      expect(world.sync.status().state).toBe("stalled");
+      await world.run(10);
+    }
+    world.chain.refusedRoot = undefined;
+    await world.run(65);
+    expect([world.holds(long), world.faults]).toEqual([true, []]);
+  });
+
+  it("logs its progress, with the speed and the time left", async () => {
+    const world = new World(700);
+    world.connect("A", long, { delay: 1000 });
+    await world.run(40);
+    expect(world.logs.map(({ msg }) => msg)).toEqual([
+      "Catching up with peers",
+      "Catching up",
+      "Catching up",
+      "Caught up",
+    ]);
+    const { done, total, perSecond, timeLeft } = world.logs[1];
+    expect([total, perSecond, timeLeft]).toEqual([700, done / 10, `${Math.ceil((700 - done) / perSecond)}s`]);
+  });
+});
 
 describe("lookups", () => {
   const held = branch([], [100]);

@@ -2,12 +2,13 @@
 import type { Chain, CustodyMode, Pools } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
-import { SYNC_ORIGIN, Sync, type SyncChain, type SyncStatus } from "@cresset/sync";
+import { Sync, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { conflictsWithFinality, statusOf } from "./chain-status.ts";
 import { GossipJudge } from "./gossip-validators.ts";
 import { respondersOf } from "./responders.ts";
+import { syncChainOf, syncNetworkOf } from "./sync-ports.ts";
 
 export interface NetworkOptions extends P2pOptions {
   /** `--supernode` or `--semi-supernode`. */
@@ -62,6 +63,7 @@ export async function startNetwork({
       status: () => statusOf(chain),
       conflictsWithFinality: (status) => conflictsWithFinality(chain, status),
       onPeerStatus: (peer, status) => sync.onPeerStatus(peer, status),
+      onPeerColumns: () => sync.onPeerColumns(),
       onPeerGone: (peer) => sync.onPeerGone(peer),
     },
     responders: respondersOf(chain),
@@ -74,7 +76,7 @@ export async function startNetwork({
     registry,
     onFailure,
   });
-  const sync: Sync = new Sync({ chain: syncChainOf(chain), network: p2p, slotClock, logger, registry });
+  const sync: Sync = new Sync({ chain: syncChainOf(chain), network: syncNetworkOf(p2p), slotClock, logger, registry });
   p2p.gossip.follow({
     activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
@@ -84,6 +86,9 @@ export async function startNetwork({
   await p2p.start();
   const stopFollowingCustody = chain.events.on("custody", followCustody);
   followCustody();
+  chain.sidecars.publishThrough((sidecar) =>
+    "blob" in sidecar ? p2p.publish("blob_sidecar", sidecar) : p2p.publish("data_column_sidecar", sidecar),
+  );
   const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
   sync.start();
 
@@ -96,24 +101,10 @@ export async function startNetwork({
     gossip: p2p.gossip,
     async close() {
       stopListening();
+      chain.sidecars.publishThrough(undefined);
       stopFollowingCustody();
       judge.close();
       await Promise.all([sync.close(), p2p.close()]);
     },
-  };
-}
-
-function syncChainOf(chain: Chain): SyncChain {
-  return {
-    get headSlot() {
-      return chain.head.slot;
-    },
-    get floorSlot() {
-      return Math.max(chain.spec.startSlot(chain.finalized.epoch), chain.anchor.stateSlot);
-    },
-    hasBlock: (root) => chain.forkChoice.get(root) !== undefined,
-    lacksPayload: (root) => chain.forkChoice.get(root)?.payload === "missing",
-    importBlock: (block) => chain.importBlock(block, "sync", { origin: SYNC_ORIGIN }),
-    importEnvelope: (envelope) => chain.importPayload(envelope, "sync", { origin: SYNC_ORIGIN }),
   };
 }
