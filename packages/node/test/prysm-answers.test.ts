@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { Pools } from "@cresset/chain";
+import { claimOf, Pools } from "@cresset/chain";
 import { fromHex } from "@cresset/crypto";
 import { builtInConfig, decodeSignedBlock, readConfigFile, Spec } from "@cresset/spec";
 import { decodeState } from "@cresset/state";
+import { decodeSidecar } from "@cresset/state-transition";
 import { multiaddr } from "@multiformats/multiaddr";
 import { pino } from "pino";
 import { describe, expect, it, onTestFinished } from "vitest";
@@ -26,7 +27,7 @@ async function meaningOf(source, hasContext: boolean) {
 }
 
 describe.runIf(hasSharedData("our answers beside Prysm's"))("a node that holds Prysm's recorded chain", () => {
-  it("answers the recorded status and block requests as Prysm did", async () => {
+  it("answers the recorded status, block and column requests as Prysm did", async () => {
     const folder = join(unpackShared("chains/prysm-geth.tar.xz"), "prysm-geth");
     const read = (file: string) => readFileSync(join(folder, file));
     const spec = new Spec(builtInConfig("mainnet"), readConfigFile(join(folder, "config.yaml")));
@@ -35,21 +36,29 @@ describe.runIf(hasSharedData("our answers beside Prysm's"))("a node that holds P
         (async function* () {
           yield read(`wire/${response}`);
         })(),
-        protocol.includes("blocks"),
+        /blocks|column/.test(protocol),
       );
     const exchanges = JSON.parse(read("wire/index.json")).reqresp.filter(({ protocol }) =>
-      /status|blocks/.test(protocol),
+      /status|blocks|column/.test(protocol),
     );
-    expect(exchanges).toHaveLength(4);
+    expect(exchanges).toHaveLength(6);
 
     const [[, status]] = await recorded(exchanges[0]);
     const headSlot = Number(Buffer.from(status, "hex").readBigUInt64LE(76));
-    const node = await TestNode.start({ state: decodeState(spec, read("genesis.ssz")) }, headSlot, {
-      availability: { isAvailable: async () => true },
-    });
+    const node = await TestNode.start({ state: decodeState(spec, read("genesis.ssz")) }, headSlot);
+    await node.chain.custody.adopt(1n, "supernode");
     const slots = JSON.parse(read("roots.json")).map(({ slot }) => slot);
     const held = slots.filter((slot) => slot > 0 && slot <= headSlot);
-    await node.sync(...held.map((slot) => ({ block: decodeSignedBlock(spec, read(`blocks/${slot}.ssz`)) })));
+    for (const slot of held) {
+      const block = decodeSignedBlock(spec, read(`blocks/${slot}.ssz`));
+      const claim = claimOf(spec, block);
+      const deliveries = node.chain.sidecars.required(claim).map((index) => ({
+        sidecar: decodeSidecar(spec, slot, read(`data_columns/${slot}/${index}.ssz`)),
+        origin: "recording",
+      }));
+      await node.chain.sidecars.receive(claim, deliveries, "sync");
+      await node.sync({ block });
+    }
     const { chain, verifier, registry } = node;
     const network = await startNetwork({
       chain,
@@ -66,7 +75,7 @@ describe.runIf(hasSharedData("our answers beside Prysm's"))("a node that holds P
       const stream = await connection.newStream(exchange.protocol);
       stream.send(encodeRequest(fromHex(exchange.request_ssz)));
       await stream.close();
-      const ours = await meaningOf(stream, exchange.protocol.includes("blocks"));
+      const ours = await meaningOf(stream, /blocks|column/.test(exchange.protocol));
       expect(ours, exchange.response).toEqual(await recorded(exchange));
     }
   });

@@ -16,9 +16,9 @@ it.runIf(hasSharedData("Prysm's recorded gossip"))("Prysm's gossip fits our topi
   const digests = new ForkDigests(spec, read("genesis.ssz").slice(8, 40));
   const topics = allTopics(digests);
   const recorded = JSON.parse(readFileSync(join(folder, "wire/index.json"), "utf8")).gossip.filter(
-    ({ topic }) => !/sidecar|light_client/.test(topic),
+    ({ topic }) => !/light_client/.test(topic),
   );
-  expect(recorded).toHaveLength(20);
+  expect(recorded).toHaveLength(22);
 
   for (const entry of recorded) {
     const topic = topics.find(({ id }) => id === entry.topic);
@@ -31,6 +31,7 @@ it.runIf(hasSharedData("Prysm's recorded gossip"))("Prysm's gossip fits our topi
     if (topic.name === "beacon_attestation") {
       expect(computeSubnetForAttestation(spec, 1, Number(message.data.slot), 0)).toBe(topic.subnet);
     }
+    if (topic.name === "data_column_sidecar") expect(kind.subnetOf(spec, "fulu", message)).toBe(topic.subnet);
     // The recording has no ids, so this is the specification's formula.
     const prefix = Buffer.from([1, 0, 0, 0, entry.topic.length, 0, 0, 0, 0, 0, 0, 0]);
     const id = createHash("sha256").update(prefix).update(entry.topic).update(bytes).digest().subarray(0, 20);

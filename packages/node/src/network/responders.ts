@@ -1,13 +1,21 @@
 // Answers to peers' requests, streamed from the chain's stored bytes.
-import { type Chain, WorkRefused } from "@cresset/chain";
+import { type Chain, type SidecarKind, WorkRefused } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
-import { type DataResponders, type ResponseChunk, ResponseError } from "@cresset/p2p";
-import { minEpochsForBlockRequests, narrow, parentRootOfEncodedBlock, slotOfEncodedBlock } from "@cresset/spec";
+import { type DataResponders, type RequestOf, type ResponseChunk, ResponseError } from "@cresset/p2p";
+import {
+  isForkFrom,
+  minEpochsForBlockRequests,
+  narrow,
+  parentRootOfEncodedBlock,
+  slotOfEncodedBlock,
+} from "@cresset/spec";
 
 type Chunks = AsyncGenerator<ResponseChunk, void>;
+type SlotRange = RequestOf<"blobsByRange">;
+type WantedSidecars = RequestOf<"columnsByRoot">[number];
 
 export function respondersOf(chain: Chain): DataResponders {
-  const { history, forkChoice, spec, work, clock } = chain;
+  const { history, sidecars, custody, forkChoice, spec, work, clock } = chain;
 
   /** Each read takes its own turn in the work queue, behind the chain's own work, so a slow peer holds no place. */
   function inTurn<Result>(read: () => Promise<Result>): Promise<Result> {
@@ -16,13 +24,13 @@ export function respondersOf(chain: Chain): DataResponders {
     });
   }
 
-  async function* queued(chunks: Chunks): Chunks {
+  async function* queued<Chunk>(chunks: AsyncGenerator<Chunk, void>): AsyncGenerator<Chunk, void> {
     for (let next = await inTurn(() => chunks.next()); !next.done; next = await inTurn(() => chunks.next())) {
       yield next.value;
     }
   }
 
-  function servedRange(request: { startSlot: bigint; count: bigint }): [start: number, count: number] {
+  function servedRange(request: SlotRange): [start: number, count: number] {
     const start = narrow(request.startSlot);
     if (start < history.earliestSlot) {
       throw new ResponseError("resourceUnavailable", `history starts at slot ${history.earliestSlot}`);
@@ -59,19 +67,51 @@ export function respondersOf(chain: Chain): DataResponders {
     }
   }
 
-  const noSidecars = (): never => {
-    throw new ResponseError("resourceUnavailable", "no sidecars are held");
-  };
+  /** An empty answer would say that the blocks have no data, so a range that backfill has not reached is refused. */
+  async function* sidecarsByRange(request: SlotRange, kind: SidecarKind, columns?: number[]): Chunks {
+    const [start, count] = servedRange(request);
+    const heldFrom = columns === undefined ? custody.earliestBlobSlot : custody.earliestSlotOf(columns);
+    const forkSlot = spec.startSlot(spec.forks[kind === "blob" ? "deneb" : "fulu"].epoch);
+    if (Math.max(start, forkSlot) < Math.min(start + count, heldFrom)) {
+      throw new ResponseError("resourceUnavailable", `these sidecars start at slot ${heldFrom}`);
+    }
+    // An answer must end with all of a block's sidecars.
+    const slots = new Set<number>();
+    for await (const chunk of sidecars.bytesByRange(start, count, kind, columns)) {
+      if (slots.add(chunk.slot).size > spec.config.MAX_REQUEST_BLOCKS_DENEB) return;
+      yield chunk;
+    }
+  }
+
+  async function* sidecarsByRoot(wanted: readonly WantedSidecars[], kind: SidecarKind): Chunks {
+    const indicesByRoot = new Map<Hex, Set<number>>();
+    for (const { blockRoot, columns } of wanted) {
+      const root = toHex(blockRoot);
+      const indices = indicesByRoot.get(root) ?? new Set();
+      for (const index of columns) indices.add(narrow(index));
+      indicesByRoot.set(root, indices);
+    }
+    for (const [root, indices] of indicesByRoot) {
+      for await (const chunk of queued(sidecars.bytesByRoot(root, [...indices]))) {
+        if (isForkFrom(spec.forkAtSlot(chunk.slot), "fulu") !== (kind === "column")) break;
+        yield chunk;
+      }
+    }
+  }
 
   return {
-    blobsByRange: noSidecars,
-    blobsByRoot: noSidecars,
-    columnsByRange: noSidecars,
-    columnsByRoot: noSidecars,
     blocksByRange: (request) => queued(history.blocksByRange(...servedRange(request))),
     envelopesByRange: (request) => queued(history.envelopesByRange(...servedRange(request))),
     blocksByRoot: (roots) => byRoot(roots, block),
     envelopesByRoot: (roots) => byRoot(roots, envelope),
     blocksByHead: ({ beaconRoot }) => queued(ancestry(toHex(beaconRoot))),
+    blobsByRange: (request) => queued(sidecarsByRange(request, "blob")),
+    columnsByRange: (request) => queued(sidecarsByRange(request, "column", request.columns.map(narrow))),
+    blobsByRoot: (blobs) =>
+      sidecarsByRoot(
+        blobs.map(({ blockRoot, index }) => ({ blockRoot, columns: [index] })),
+        "blob",
+      ),
+    columnsByRoot: (wanted) => sidecarsByRoot(wanted, "column"),
   };
 }
