@@ -9,6 +9,7 @@ import {
 } from "@cresset/api";
 import { ProductionError, StateUnavailable } from "@cresset/chain";
 import { Counter, Histogram, type Registry } from "prom-client";
+import { blobHandlers } from "./handlers/blobs.ts";
 import { blockHandlers } from "./handlers/blocks.ts";
 import { configHandlers } from "./handlers/config.ts";
 import { dutyHandlers } from "./handlers/duties.ts";
@@ -29,6 +30,7 @@ function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
     ...configHandlers(chain),
     ...stateHandlers(chain),
     ...blockHandlers(chain),
+    ...blobHandlers(chain),
     ...publishingHandlers(parts),
     ...dutyHandlers(parts),
     ...productionHandlers(parts),

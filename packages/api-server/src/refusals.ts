@@ -8,6 +8,7 @@ export function describeVerdict(verdict: Refusal | Wait): string {
     return verdict.detail === undefined ? verdict.rule : `${verdict.rule}: ${verdict.detail}`;
   const { until } = verdict;
   if (until.kind === "slot") return `slot ${until.slot} has not begun`;
+  if (until.kind === "data") return `the blobs of block ${until.root} are not available`;
   return until.kind === "block" ? `block ${until.root} is unknown` : `the payload of block ${until.root} is unknown`;
 }
 

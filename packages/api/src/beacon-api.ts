@@ -1,6 +1,7 @@
 import type { Spec } from "@cresset/spec";
 import { type ClientOptions, createClient } from "./http/client.ts";
 import type { ClientOf, HandlersOf } from "./route.ts";
+import { blobRoutes } from "./routes/blobs.ts";
 import { blockRoutes } from "./routes/blocks.ts";
 import { configRoutes } from "./routes/config.ts";
 import { dutyRoutes } from "./routes/duties.ts";
@@ -19,6 +20,7 @@ export function beaconRoutes(spec: Spec) {
     ...configRoutes(spec),
     ...stateRoutes(spec),
     ...blockRoutes(spec),
+    ...blobRoutes(spec),
     ...dutyRoutes,
     ...productionRoutes(spec),
     ...voteRoutes(spec),

@@ -1,10 +1,13 @@
 // Builds the chain's parts, joins them and sets them going.
-import type { Hex } from "@cresset/crypto";
+import { type Hex, sharedKzg } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
 import type { ForkChoice } from "@cresset/fork-choice";
-import { blobCommitmentsOf, narrow, SlotClock } from "@cresset/spec";
+import { SlotClock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { AnchorRecord } from "./anchor.ts";
+import { Availability } from "./availability/availability.ts";
+import { SidecarIntake } from "./availability/sidecar-intake.ts";
+import { Sidecars } from "./availability/sidecars.ts";
 import { BackgroundWork } from "./background-work.ts";
 import type { ChainContext } from "./context.ts";
 import { Custody } from "./custody/custody.ts";
@@ -15,6 +18,7 @@ import { readGaps } from "./history/gaps.ts";
 import { History } from "./history/history.ts";
 import { HistoryFiller } from "./history/history-filler.ts";
 import { StateHistory } from "./history/state-history.ts";
+import { dropBannedBlocks } from "./import/banned-blocks.ts";
 import type { BlockPath } from "./import/block-job.ts";
 import { computeHead } from "./import/head-tracker.ts";
 import { Importer } from "./import/importer.ts";
@@ -27,7 +31,6 @@ import { runSlotRoutine } from "./slot-routine.ts";
 import { CommitteeStates } from "./states/committee-states.ts";
 import { StateKeeper } from "./states/state-keeper.ts";
 import { States } from "./states/states.ts";
-import { availabilityWithoutSidecars } from "./verification/availability.ts";
 import type { VerificationContext } from "./verification/block-candidate.ts";
 import { BlockVerifier } from "./verification/block-verifier.ts";
 import { VerificationMemory } from "./verification/memory.ts";
@@ -45,6 +48,7 @@ export interface ChainParts {
   readonly blockPath: BlockPath;
   readonly payloadPath: PayloadPath;
   readonly custody: Custody;
+  readonly sidecars: Sidecars;
   readonly history: History;
   readonly filler: HistoryFiller;
   readonly stateHistory: StateHistory;
@@ -90,25 +94,29 @@ export async function assemble(
   const base = createContext(options, anchor, forkChoice, stop.signal);
   if (anchorState !== undefined) base.states.add(anchor.root, anchorState);
   await replayTail(base);
+  const banned = new Set(options.bannedRoots);
+  await dropBannedBlocks(base, banned);
 
   const voteQueue = new VoteQueue(forkChoice);
   const writer = new Writer(base, voteQueue, await computeHead(base));
   const head = (): ChainHead => writer.head;
-  const context = { ...base, memory: new VerificationMemory(base.clock), head };
+  const context = { ...base, memory: new VerificationMemory(base.clock, banned), head };
   const { engine, safeSlotsToImportOptimistically = DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } = options;
-  const availability = options.availability ?? availabilityWithoutSidecars(context.clock);
   const background = new BackgroundWork(context.log, stop.signal);
   const custody = await Custody.open(context, head, background, options.registry);
   const work = new WorkQueue(options.clock, options.registry);
   const judge = new PayloadJudge(context, writer, engine, safeSlotsToImportOptimistically);
-  const importer = new Importer(context, background);
+  const kzg = sharedKzg();
+  const availability = new Availability(context, custody, background, () => importer.release(), options.availability);
+  const intake = new SidecarIntake({ context, availability, engine, kzg, background, registry: options.registry });
+  const importer: Importer = new Importer(context, background, (root) => availability.isComplete(root));
   const backgroundVerifier = options.backgroundVerifier ?? options.verifier;
   const filler = new HistoryFiller(context, work, backgroundVerifier, await readGaps(context.store));
   const history = new History(context, head, () => filler.gaps);
   const keeper = new StateKeeper(context);
   const committees = new CommitteeStates(context, head, options.registry);
   const deposits = new DepositChecker(backgroundVerifier, work);
-  const driver = engine && new EngineDriver(context, writer, judge, history, engine);
+  const driver = engine && new EngineDriver(context, writer, judge, history, custody, engine);
 
   context.metrics.observe(forkChoice, head);
   const stopRoutine = runSlotRoutine({ context, writer, importer, keeper, committees, deposits, driver, background });
@@ -116,6 +124,8 @@ export async function assemble(
   const close = async (): Promise<void> => {
     stopRoutine();
     custody.close();
+    availability.close();
+    intake.close();
     stop.abort();
     await work.close();
     await background.idle();
@@ -128,9 +138,10 @@ export async function assemble(
     engine,
     writer,
     importer,
-    blockPath: { context, writer, verifier: new BlockVerifier(judge, availability) },
-    payloadPath: { context, writer, verifier: new PayloadVerifier(judge, availability) },
+    blockPath: { context, writer, verifier: new BlockVerifier(judge, intake) },
+    payloadPath: { context, writer, verifier: new PayloadVerifier(judge, intake) },
     custody,
+    sidecars: new Sidecars(context, availability, history, kzg, intake),
     history,
     filler,
     stateHistory: new StateHistory(context, history, head),
@@ -138,15 +149,7 @@ export async function assemble(
     votes: new VoteIntake(context, voteQueue),
     background,
     work,
-    isDataAvailable: async (root) => {
-      const message = (await history.block(root))?.message;
-      if (message === undefined) return false;
-      return availability.isAvailable({
-        root,
-        slot: narrow(message.slot),
-        commitments: blobCommitmentsOf(message.body),
-      });
-    },
+    isDataAvailable: (root) => availability.isAvailableFor(root),
     close: () => {
       closed ??= close();
       return closed;

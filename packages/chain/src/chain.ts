@@ -14,6 +14,7 @@ import type { BeaconState } from "@cresset/state";
 import { attachCaches } from "@cresset/state-transition";
 import { type Anchor, type AnchorRecord, readAnchorRecord, storeAnchor } from "./anchor.ts";
 import { assemble, type ChainParts } from "./assembly.ts";
+import type { Sidecars } from "./availability/sidecars.ts";
 import { checkpointOf } from "./block-summary.ts";
 import type { Custody } from "./custody/custody.ts";
 import { forkchoiceStateOf } from "./engine-driver.ts";
@@ -56,6 +57,7 @@ export class Chain {
   /** What is known of blocks that are not in fork choice. */
   readonly memory: Pick<VerificationMemory, "faultOf" | "conflictsWithFinality">;
   readonly custody: Custody;
+  readonly sidecars: Sidecars;
   readonly history: History;
   readonly filler: Readonly<HistoryFiller>;
   readonly stateHistory: StateHistory;
@@ -71,6 +73,7 @@ export class Chain {
     this.forkChoice = parts.context.forkChoice;
     this.memory = parts.context.memory;
     this.custody = parts.custody;
+    this.sidecars = parts.sidecars;
     this.history = parts.history;
     this.filler = parts.filler;
     this.stateHistory = parts.stateHistory;

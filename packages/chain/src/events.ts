@@ -2,6 +2,7 @@ import type { Hex } from "@cresset/crypto";
 import type { BlockNode, Checkpoint, NodeRef } from "@cresset/fork-choice";
 import { type Cancel, describeError, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
+import type { Sidecar } from "@cresset/state-transition";
 import type { Logger } from "pino";
 
 export type Source = "gossip" | "sync" | "api";
@@ -27,6 +28,8 @@ export interface ChainEventMap {
   block: Import & { readonly block: SignedBlock; readonly state: BeaconState };
   /** `root` is that of the payload's block. */
   payload: Import & { readonly envelope: SignedEnvelope };
+  /** A column or blob sidecar that gossip's rules accept, or that this node publishes. `root` is its block's. */
+  sidecar: { readonly root: Hex; readonly slot: number; readonly index: number; readonly sidecar: Sidecar };
   /** The head's block, its payload status or whether it is optimistic has changed. */
   head: { readonly head: ChainHead; readonly previous: ChainHead };
   /** The new head does not descend from the old. `depth` is the old head's distance in slots from the fork. */
@@ -34,8 +37,8 @@ export interface ChainEventMap {
   finalized: { readonly checkpoint: Checkpoint; readonly block: BlockNode };
   /** The columns that we keep, those that we advertise, or the slots for which they are held, may have changed. */
   custody: { readonly advertisedCount: number };
-  /** Something waits for this block, or this block's payload. `origin` is what its sender gave. */
-  missing: { readonly kind: "block" | "payload"; readonly root: Hex; readonly origin?: string };
+  /** Something waits for this block, its payload or its sidecars. `origin` is what its sender gave. */
+  missing: { readonly kind: "block" | "payload" | "data"; readonly root: Hex; readonly origin?: string };
 }
 
 type Listeners = { [Name in keyof ChainEventMap]: Set<(event: ChainEventMap[Name]) => void> };
@@ -45,6 +48,7 @@ export class ChainEvents {
   private readonly listeners: Listeners = {
     block: new Set(),
     payload: new Set(),
+    sidecar: new Set(),
     head: new Set(),
     reorg: new Set(),
     finalized: new Set(),

@@ -1,4 +1,8 @@
 export { type Anchor, AnchorError, type AnchorRecord, readAnchorRecord } from "./anchor.ts";
+export type { DataAvailability } from "./availability/availability.ts";
+export { type BlobClaim, claimOf, isWithinRetention, type SidecarKind } from "./availability/claim.ts";
+export type { BlobData, SidecarDelivery, SidecarFault } from "./availability/sidecar-intake.ts";
+export type { HeldSidecar, Sidecars } from "./availability/sidecars.ts";
 export { checkpointOf, voteOf } from "./block-summary.ts";
 export { Chain, type ForkChoiceView } from "./chain.ts";
 export type { Custody, CustodyMode, CustodyRange } from "./custody/custody.ts";
@@ -11,11 +15,5 @@ export { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "
 export * from "./pools/index.ts";
 export * from "./production/index.ts";
 export { StateUnavailable } from "./states/replay.ts";
-export {
-  availabilityWithoutSidecars,
-  type BlobClaim,
-  type DataAvailability,
-  isWithinRetention,
-} from "./verification/availability.ts";
 export type { WorkKind } from "./work/priorities.ts";
 export { WorkRefused } from "./work/work-queue.ts";

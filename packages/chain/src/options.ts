@@ -1,11 +1,11 @@
-import type { SignatureVerifier } from "@cresset/crypto";
+import type { Hex, SignatureVerifier } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
 import type { Clock, Spec } from "@cresset/spec";
 import type { SharedCaches } from "@cresset/state-transition";
 import type { ChainStore } from "@cresset/storage";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
-import type { DataAvailability } from "./verification/availability.ts";
+import type { DataAvailability } from "./availability/availability.ts";
 
 export const DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY = 128;
 
@@ -21,9 +21,11 @@ export interface ChainOptions {
   readonly backgroundVerifier?: SignatureVerifier;
   /** Without one, no block or envelope that has a payload is imported. */
   readonly engine?: ExecutionEngine;
-  /** By default, data counts as available only if there is none or if nobody has to keep it any longer. */
+  /** For running recorded blocks whose sidecars are not at hand. */
   readonly availability?: DataAvailability;
   readonly safeSlotsToImportOptimistically?: number;
+  /** These blocks and their descendants are refused, and dropped if they were imported before. */
+  readonly bannedRoots?: readonly Hex[];
   readonly log: Logger;
   readonly registry: Registry;
 }

@@ -8,7 +8,9 @@ export type Dependency =
   | { readonly kind: "slot"; readonly slot: number }
   | { readonly kind: "block"; readonly root: Hex }
   /** The Gloas payload of the block with this root. */
-  | { readonly kind: "payload"; readonly root: Hex };
+  | { readonly kind: "payload"; readonly root: Hex }
+  /** The columns or blobs of the block with this root. */
+  | { readonly kind: "data"; readonly root: Hex };
 
 /** `reject` blames the sender; `ignore` blames no one. */
 export interface Refusal {

@@ -1,6 +1,6 @@
 // The fork_choice and sync cases, run through the node's own `Chain` with a manual clock and a store in memory.
 import assert from "node:assert/strict";
-import { availabilityWithoutSidecars, type BlobClaim, Chain } from "@cresset/chain";
+import { Chain } from "@cresset/chain";
 import { type Hex, inlineVerifier, type SignatureVerifier } from "@cresset/crypto";
 import { describeError, isForkFrom, ManualClock, narrow, SlotClock, type Verdict } from "@cresset/spec";
 import { SharedCaches } from "@cresset/state-transition";
@@ -76,7 +76,7 @@ class Scenario {
       caches,
       store: await ChainStore.openOn(memoryMedium(), identity),
       verifier: vector.checksSignatures ? inlineVerifier(caches.keyTable) : TRUSTING_VERIFIER,
-      availability: { isAvailable: (claim: BlobClaim) => this.isAvailable(slotClock, claim) },
+      availability: { isAvailable: () => this.isAvailable() },
       log: pino({ level: "error" }, { write: (line) => this.errors.push(line) }),
       registry: new Registry(),
     };
@@ -84,9 +84,8 @@ class Scenario {
   }
 
   /** From Fulu on, the generators take data as available unless the step lists its columns. */
-  private async isAvailable(clock: SlotClock, claim: BlobClaim): Promise<boolean> {
-    if (isForkFrom(this.vector.fork, "fulu") && this.step.columns === undefined) return true;
-    return availabilityWithoutSidecars(clock).isAvailable(claim);
+  private async isAvailable(): Promise<boolean> {
+    return isForkFrom(this.vector.fork, "fulu") && this.step.columns === undefined;
   }
 
   private async take(chain: Chain, step: Step): Promise<void> {

@@ -34,7 +34,28 @@ const AGGREGATOR: Reasons = {
   aggregator_signature: "invalid aggregator signature",
 };
 
+const SIDECAR: Reasons = {
+  wait_block: ".* (parent|block root) has not been seen",
+  sidecar_block_invalid: "block for sidecar's beacon block root failed validation",
+  sidecar_conflicts_with_finality: "finalized checkpoint is not an ancestor of .*",
+  sidecar_finalized_slot: ".* greater than the latest finalized slot",
+  sidecar_future_slot: ".* from a future slot",
+  sidecar_inclusion_proof: "invalid .*sidecar inclusion proof",
+  sidecar_kzg_proof: "invalid .* kzg proofs?",
+  sidecar_not_after_parent: ".* not from a higher slot than its parent",
+  sidecar_parent_invalid: ".* parent failed validation",
+  sidecar_proposer_unknown: "proposer index out of range",
+  sidecar_repeat: "already seen .*",
+  sidecar_shape: "invalid sidecar|blob index out of range",
+  sidecar_signature: "invalid proposer signature .*",
+  sidecar_slot: "sidecar's slot does not match block's slot",
+  sidecar_subnet: ".* for wrong subnet",
+  sidecar_wrong_proposer: ".* does not match expected proposer",
+};
+
 const REASONS: Readonly<Record<string, Reasons>> = {
+  blob_sidecar: SIDECAR,
+  data_column_sidecar: SIDECAR,
   attestation: VOTE,
   single_attestation: VOTE,
   aggregate: {

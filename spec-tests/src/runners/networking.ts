@@ -27,7 +27,9 @@ const TOPICS = [
   "beacon_aggregate_and_proof",
   "beacon_attestation",
   "beacon_block",
+  "blob_sidecar",
   "bls_to_execution_change",
+  "data_column_sidecar",
   "execution_payload_bid",
   "execution_payload_envelope",
   "payload_attestation_message",
@@ -37,7 +39,6 @@ const TOPICS = [
   "sync_committee_message",
   "voluntary_exit",
 ];
-const SIDECAR_TOPICS = ["blob_sidecar", "data_column_sidecar", "partial_data_column_sidecar"];
 const PEER = "sender";
 
 /** By the first part of a message's file name. A case may hold messages of other topics than its own. */
@@ -47,11 +48,15 @@ const DELIVERIES: Readonly<Record<string, Delivery>> = {
   attestation: (topics, vector, file, subnet) =>
     topics.beacon_attestation(vector.message(file, "Attestation"), PEER, subnet),
   attester_slashing: (topics, vector, file) => topics.attester_slashing(vector.message(file, "AttesterSlashing"), PEER),
+  blob_sidecar: (topics, vector, file, subnet) =>
+    topics.blob_sidecar(vector.message(file, "BlobSidecar"), PEER, subnet),
   block: (topics, vector, file) => topics.beacon_block(vector.message(file, "SignedBeaconBlock"), PEER),
   bls_to_execution_change: (topics, vector, file) =>
     topics.bls_to_execution_change(vector.message(file, "SignedBLSToExecutionChange"), PEER),
   contribution: (topics, vector, file) =>
     topics.sync_committee_contribution_and_proof(vector.message(file, "SignedContributionAndProof"), PEER),
+  data_column_sidecar: (topics, vector, file, subnet) =>
+    topics.data_column_sidecar(vector.message(file, "DataColumnSidecar"), PEER, subnet),
   execution_payload_bid: (topics, vector, file) =>
     topics.execution_payload_bid(vector.message(file, "SignedExecutionPayloadBid"), PEER),
   execution_payload_envelope: (topics, vector, file) =>
@@ -128,13 +133,13 @@ const columnsOfGroup: Handler = (vector) => {
   assert.deepEqual(columnsOfCustodyGroup(vector.spec, Number(meta.custody_group)), meta.result.map(Number));
 };
 
-const sidecars: Handler = ({ path }) => {
-  throw new Skipped(`networking/${path.handler}: sidecars are not built yet`);
+const partialColumns: Handler = ({ path }) => {
+  throw new Skipped(`networking/${path.handler}: partial columns are not supported`);
 };
 
 export const networking: Runner = runnerOf({
   ...Object.fromEntries(TOPICS.map((topic) => [`gossip_${topic}`, gossip])),
-  ...Object.fromEntries(SIDECAR_TOPICS.map((topic) => [`gossip_${topic}`, sidecars])),
+  gossip_partial_data_column_sidecar: partialColumns,
   get_custody_groups: groupsOfNode,
   compute_columns_for_custody_group: columnsOfGroup,
 });

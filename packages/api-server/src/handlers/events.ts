@@ -1,7 +1,7 @@
 import { ApiError, type BeaconEvent, type BeaconHandlers } from "@cresset/api";
 import type { Chain, ChainEventMap } from "@cresset/chain";
 import { fromHex } from "@cresset/crypto";
-import type { Cancel } from "@cresset/spec";
+import { type Cancel, versionedHashOf } from "@cresset/spec";
 import { lastRootBefore } from "../dependent-root.ts";
 import { EventQueue } from "../event-queue.ts";
 import { isOptimistic } from "../lookup.ts";
@@ -40,6 +40,12 @@ function translateEvents(chain: Chain, emit: Emit): Cancel[] {
       const payload = { builderIndex: message.builderIndex, blockHash: message.payload.blockHash };
       emit({ topic: "execution_payload", data: { ...place, ...payload, executionOptimistic: optimistic } });
       emit({ topic: "execution_payload_available", data: place });
+    }),
+    events.on("sidecar", ({ root, slot, index, sidecar }) => {
+      const place = { blockRoot: fromHex(root), index, slot };
+      if (!("blob" in sidecar)) return emit({ topic: "data_column_sidecar", data: place });
+      const { kzgCommitment } = sidecar;
+      emit({ topic: "blob_sidecar", data: { ...place, kzgCommitment, versionedHash: versionedHashOf(kzgCommitment) } });
     }),
     events.on("finalized", ({ checkpoint: { epoch, root }, block }) => {
       const roots = { block: fromHex(root), state: fromHex(block.stateRoot) };

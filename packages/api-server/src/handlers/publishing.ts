@@ -1,6 +1,13 @@
 import { ApiError, type BeaconHandlers, type Blobs, type BroadcastValidation } from "@cresset/api";
-import { type Chain, type ImportOptions, isWithinRetention, type Reception } from "@cresset/chain";
-import { toHex, verifySignature } from "@cresset/crypto";
+import {
+  type Chain,
+  claimOf,
+  type ImportOptions,
+  isWithinRetention,
+  type ProducedBlock,
+  type Reception,
+} from "@cresset/chain";
+import { type Hex, toHex, verifySignature } from "@cresset/crypto";
 import {
   blobCommitmentsOf,
   blockRootOf,
@@ -22,6 +29,10 @@ interface Publication {
   isEquivocation(): boolean;
   /** Whether to broadcast it although we lack what it builds on. */
   isTrustedUnchecked(): boolean;
+}
+
+function notBroadcast(subject: string, reason: string): ApiError {
+  return new ApiError(400, `The ${subject} was not broadcast: ${reason}`);
 }
 
 /** Past retention nobody needs the blobs, so a caller may leave them out. */
@@ -47,10 +58,42 @@ function isSignedByProposer(
   return verifySignature(validators.pubkey(narrow(message.proposerIndex)), signingRoot, signature);
 }
 
-export function publishingHandlers({ chain, gossip, sync, logger }: BeaconApiParts) {
+function isSameData({ blobs, kzgProofs }: Blobs, bundle: ProducedBlock["blobsBundle"] | undefined): boolean {
+  const isSameList = (given: Uint8Array[], own: Uint8Array[]): boolean =>
+    given.length === own.length && given.every((item, position) => Buffer.compare(item, own[position]) === 0);
+  return bundle !== undefined && isSameList(blobs, bundle.blobs) && isSameList(kzgProofs, bundle.proofs);
+}
+
+export function publishingHandlers({ chain, producer, gossip, sync, logger }: BeaconApiParts) {
+  /** Checks the blobs and holds them for the import. Gives the call that broadcasts all of their sidecars. */
+  async function takeBlobs(subject: string, block: SignedBlock, data: Blobs): Promise<() => Promise<unknown>> {
+    checkBlobCounts(chain, block.message, data);
+    if (data.blobs.length === 0) return async () => undefined;
+    const claim = claimOf(chain.spec, block);
+    const isOwn = isSameData(data, producer.selfBuilt(claim.root)?.blobsBundle);
+    const verdict = await chain.sidecars.receiveBlobs(block, { blobs: data.blobs, proofs: data.kzgProofs }, isOwn);
+    if (verdict.kind !== "accept") throw notBroadcast(subject, describeVerdict(verdict));
+    return () => {
+      chain.sidecars.notePublished(claim.root, claim.slot, verdict.value);
+      return Promise.all(
+        verdict.value.map((sidecar) =>
+          "blob" in sidecar ? gossip.publish("blob_sidecar", sidecar) : gossip.publish("data_column_sidecar", sidecar),
+        ),
+      );
+    };
+  }
+
+  /** An envelope may come alone if we built its payload, or have its data already. */
+  async function blobsLeftOut(root: Hex): Promise<Blobs | undefined> {
+    const bundle = producer.selfBuilt(root)?.blobsBundle;
+    if (bundle !== undefined) return { blobs: bundle.blobs, kzgProofs: bundle.proofs };
+    if (chain.forkChoice.get(root) === undefined || (await chain.isDataAvailable(root))) return undefined;
+    throw notBroadcast("payload", "this node does not have its blobs, so send them with it");
+  }
+
   async function publish(publication: Publication, level: BroadcastValidation = "gossip"): Promise<{ status: number }> {
     const { subject } = publication;
-    const refuse = (reason: string): ApiError => new ApiError(400, `The ${subject} was not broadcast: ${reason}`);
+    const refuse = (reason: string): ApiError => notBroadcast(subject, reason);
     const checkEquivocation = (): void => {
       if (level !== "consensus_and_equivocation" || !publication.isEquivocation()) return;
       throw refuse("block_equivocation: the proposer has signed another block for this slot");
@@ -80,13 +123,14 @@ export function publishingHandlers({ chain, gossip, sync, logger }: BeaconApiPar
   }
 
   return {
-    publishBlockV2({ body, broadcastValidation }) {
+    async publishBlockV2({ body, broadcastValidation }) {
       const { signedBlock } = body;
-      if ("blobKzgCommitments" in signedBlock.message.body) checkBlobCounts(chain, signedBlock.message, body);
+      const carriesBlobs = "blobKzgCommitments" in signedBlock.message.body;
+      const broadcastSidecars = carriesBlobs ? await takeBlobs("block", signedBlock, body) : undefined;
       const publication: Publication = {
         subject: "block",
         receive: (options) => chain.receiveBlock(signedBlock, "api", options),
-        broadcast: () => gossip.publish("beacon_block", signedBlock),
+        broadcast: () => Promise.all([gossip.publish("beacon_block", signedBlock), broadcastSidecars?.()]),
         isEquivocation: () => chain.isEquivocation(signedBlock.message),
         // Another node made it, and ours being behind must not cost the proposal.
         isTrustedUnchecked: () => sync.status().state !== "synced" && isSignedByProposer(chain, signedBlock),
@@ -95,13 +139,15 @@ export function publishingHandlers({ chain, gossip, sync, logger }: BeaconApiPar
     },
 
     async publishExecutionPayloadEnvelope({ body: { signedEnvelope, blobData }, broadcastValidation }) {
-      const block = (await chain.history.block(toHex(signedEnvelope.message.beaconBlockRoot)))?.message;
-      if (block !== undefined && blobData !== undefined) checkBlobCounts(chain, block, blobData);
+      const root = toHex(signedEnvelope.message.beaconBlockRoot);
+      const block = await chain.history.block(root);
+      const data = blobData ?? (await blobsLeftOut(root));
+      const broadcastSidecars = block && data && (await takeBlobs("payload", block, data));
       const publication: Publication = {
         subject: "payload",
         receive: (options) => chain.receivePayload(signedEnvelope, "api", options),
-        broadcast: () => gossip.publish("execution_payload", signedEnvelope),
-        isEquivocation: () => block !== undefined && chain.isEquivocation(block),
+        broadcast: () => Promise.all([gossip.publish("execution_payload", signedEnvelope), broadcastSidecars?.()]),
+        isEquivocation: () => block !== undefined && chain.isEquivocation(block.message),
         // Only its block tells whose signature it must carry.
         isTrustedUnchecked: () => false,
       };

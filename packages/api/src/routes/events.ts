@@ -41,6 +41,14 @@ const TOPICS = {
     executionOptimistic,
   }),
   execution_payload_available: json.object({ slot, blockRoot: root }),
+  data_column_sidecar: json.object({ blockRoot: root, index: json.ordinal, slot }),
+  blob_sidecar: json.object({
+    blockRoot: root,
+    index: json.ordinal,
+    slot,
+    kzgCommitment: ssz.Bytes48,
+    versionedHash: ssz.Bytes32,
+  }),
 };
 
 export type EventTopic = keyof typeof TOPICS;

@@ -28,12 +28,12 @@ export function optional<T>(codec: JsonCodec<T>): Parameter<T | undefined> {
 }
 
 /** Takes both `id=1&id=2` and `id=1,2`. An empty list is the same as none. */
-export function list<T>(codec: JsonCodec<T>): Parameter<readonly T[] | undefined> {
+export function list<T>(codec: JsonCodec<T>, limit: number = LIMITS.queryValues): Parameter<readonly T[] | undefined> {
   return {
     read(values) {
       const items = values.flatMap((value) => value.split(",").map((item) => item.trim())).filter(Boolean);
-      if (items.length > LIMITS.queryValues) {
-        throw new ApiError(414, `A list in a query holds at most ${LIMITS.queryValues} values, not ${items.length}`);
+      if (items.length > limit) {
+        throw new ApiError(414, `A list in a query holds at most ${limit} values, not ${items.length}`);
       }
       return items.length === 0 ? undefined : items.map((item) => codec.fromJson(item));
     },

@@ -79,21 +79,28 @@ export class History {
 
   /** The canonical blocks of `count` slots from `startSlot` on, oldest first, read one at a time. */
   blocksByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
-    return this.stream(startSlot, startSlot + count, false);
+    return this.stream(startSlot, count, false);
   }
 
   /** The same for the Gloas payloads that are part of the canonical chain. */
   envelopesByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
-    return this.stream(startSlot, startSlot + count, true);
+    return this.stream(startSlot, count, true);
   }
 
-  private async *stream(fromSlot: number, toSlot: number, payloads: boolean): AsyncGenerator<StoredMessage> {
+  /** The canonical blocks of `count` slots from `fromSlot` on. `onlyFull` drops recent ones without a payload. */
+  async rootsByRange(fromSlot: number, count: number, onlyFull = false): Promise<SlotAndRoot[]> {
     const { store, forkChoice } = this.context;
+    const toSlot = fromSlot + count;
     // Taken in one go, so that the answer is one chain even if the head moves while it is sent.
     const finalizedBefore = Math.min(toSlot, forkChoice.blocks[0].slot);
-    const recent = this.recentChain(fromSlot, toSlot, payloads);
+    const recent = this.recentChain(fromSlot, toSlot, onlyFull);
     const finalized = fromSlot < finalizedBefore ? await store.canonicalBlocks(fromSlot, finalizedBefore) : [];
-    for (const { root, slot } of [...finalized, ...recent]) {
+    return [...finalized, ...recent];
+  }
+
+  private async *stream(startSlot: number, count: number, payloads: boolean): AsyncGenerator<StoredMessage> {
+    const { store } = this.context;
+    for (const { root, slot } of await this.rootsByRange(startSlot, count, payloads)) {
       const bytes = await (payloads ? store.payload(root) : store.block(root));
       if (bytes !== undefined) yield { root, slot, bytes };
       else if (!payloads) return;

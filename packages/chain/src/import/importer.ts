@@ -1,5 +1,6 @@
 // The one way in for blocks and payloads, whatever their source: is it known, do the source's rules pass, is it valid,
 // write it. Messages are verified side by side, except that one waits for another under way that it depends on.
+import type { Hex } from "@cresset/crypto";
 import { accept, type Dependency, describeError, ignore, type Refusal, type Verdict } from "@cresset/spec";
 import type { BackgroundWork } from "../background-work.ts";
 import type { ChainContext } from "../context.ts";
@@ -8,13 +9,15 @@ import type { MessageKind } from "../metrics.ts";
 import { ENGINE_OFFLINE } from "../verification/payload-judge.ts";
 import { ignoreForLackOfState } from "../verification/rule-list.ts";
 import type { Imported, ImportJob, ImportOptions, Reception } from "./import-job.ts";
-import { WaitingRoom } from "./waiting-room.ts";
+import { type Waiting, WaitingRoom } from "./waiting-room.ts";
 
 /** Messages under way at once. Gossip has less, so that a flood leaves room for sync and our own validators. */
 const MAX_UNDER_WAY: Readonly<Record<Source, number>> = { gossip: 64, sync: 1024, api: 1088 };
 const MAX_SLOTS_WAITING = 64;
 /** A block can need its parent, and then its parent's payload. */
 const MAX_DEPENDENCIES = 2;
+/** A second on mainnet. Sidecars travel beside their block, and asking for them at once would only fetch them twice. */
+const GOSSIP_GRACE_SHARE_OF_SLOT = 1 / 12;
 
 interface Attempt extends Omit<ImportOptions, "bytes"> {
   /** Becomes `sync` once the source's own rules have passed, since some of those hold only the first time. */
@@ -30,6 +33,7 @@ export class Importer {
   constructor(
     private readonly context: ChainContext,
     private readonly background: BackgroundWork,
+    private readonly hasData: (root: Hex) => boolean,
   ) {}
 
   receive(job: ImportJob, { origin, keepWaiting }: ImportOptions): Reception {
@@ -125,13 +129,22 @@ export class Importer {
 
     // What is really missing is whatever the oldest of the waiting ancestors waits for.
     let missing: Dependency = until;
-    while (missing.kind === "block") {
-      const ancestor = this.rooms.block.get(missing.root);
+    while (missing.kind === "block" || missing.kind === "payload") {
+      const ancestor: Waiting | undefined = this.rooms[missing.kind].get(missing.root);
       if (ancestor === undefined) break;
       missing = ancestor.until;
     }
-    if (missing.kind === "slot" || this.isMet(missing)) return;
-    this.context.events.emit("missing", { ...missing, origin: attempt.origin });
+    const { clock, spec } = this.context.clock;
+    const report = this.reporter(missing, attempt.origin);
+    if (until.kind !== "data" || job.source !== "gossip") return report();
+    clock.at(clock.now() + Math.ceil(spec.config.SLOT_DURATION_MS * GOSSIP_GRACE_SHARE_OF_SLOT), report);
+  }
+
+  private reporter(missing: Dependency, origin: string | undefined): () => void {
+    return () => {
+      if (missing.kind === "slot" || this.isMet(missing) || this.context.closing.aborted) return;
+      this.context.events.emit("missing", { ...missing, origin });
+    };
   }
 
   /** Apart from its caller, so that the closure does not keep the decoded message alive. */
@@ -141,6 +154,7 @@ export class Importer {
 
   private isMet(dependency: Dependency): boolean {
     if (dependency.kind === "slot") return this.context.clock.currentSlot >= dependency.slot;
+    if (dependency.kind === "data") return this.hasData(dependency.root);
     const block = this.context.forkChoice.get(dependency.root);
     return block !== undefined && (dependency.kind === "block" || block.payload !== "missing");
   }

@@ -61,7 +61,7 @@ export class PayloadJob extends PayloadCandidate implements ImportJob {
 
   /** Its signature cannot be checked without its block, so a forgery must not take the place of the real one. */
   async waitingKey(): Promise<string> {
-    return toHex(sha256(this.bytes));
+    return this.isSigned ? this.root : toHex(sha256(this.bytes));
   }
 
   private noteArrival(): void {

@@ -108,12 +108,13 @@ export class Producer {
     const { clock } = this.options.chain.clock;
     const start = clock.now();
     const produced = await this.produce(request).catch(rethrowAsUnavailable);
-    if (produced.envelope !== undefined) this.unrevealed.set(produced.root, produced);
+    const hasMoreToPublish = produced.envelope !== undefined || produced.blobsBundle.blobs.length > 0;
+    if (hasMoreToPublish) this.unrevealed.set(produced.root, produced);
     this.durations.observe((clock.now() - start) / 1000);
     return produced;
   }
 
-  /** A Gloas block that we made lately, for its envelope and blobs. */
+  /** A block that we made lately, for its blobs and its Gloas envelope. */
   selfBuilt(blockRoot: Hex): ProducedBlock | undefined {
     return this.unrevealed.get(blockRoot);
   }

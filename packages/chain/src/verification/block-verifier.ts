@@ -1,30 +1,45 @@
 import { bytesEqual, toHex } from "@cresset/crypto";
 import { requestOfBlock } from "@cresset/execution";
-import { accept, blobCommitmentsOf, ignore, type Refusal, reject, type Verdict } from "@cresset/spec";
+import { accept, BUILDER_INDEX_SELF_BUILD, type Refusal, reject, type Verdict } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { InvalidTransition, processBlock, SignatureBatch } from "@cresset/state-transition";
+import { claimOf } from "../availability/claim.ts";
+import type { SidecarIntake } from "../availability/sidecar-intake.ts";
 import { summarize } from "../block-summary.ts";
-import type { DataAvailability } from "./availability.ts";
+import { AwaitingData } from "./awaiting-data.ts";
 import type { BlockCandidate } from "./block-candidate.ts";
 import type { EngineAnswer, PayloadJudge } from "./payload-judge.ts";
 import { type BlockImport, type Verified, verified } from "./verified.ts";
 
 /** Verifies in full a block that has passed the rules of its source. */
 export class BlockVerifier {
+  private readonly awaitingData = new AwaitingData<BlockImport>();
+
   constructor(
     private readonly judge: PayloadJudge,
-    private readonly availability: DataAvailability,
+    private readonly sidecars: SidecarIntake,
   ) {}
 
   /** `arrival` is in milliseconds into the block's slot. */
   async verify(candidate: BlockCandidate, arrival: number): Promise<Verdict<Verified<BlockImport>>> {
+    const { context, block, root, source, bytes, bid } = candidate;
+    const claim = claimOf(context.spec, block, root);
+    // A proposer that builds its own payload brings the blobs with it.
+    const bringsData = source === "api" && bid?.builderIndex === BUILDER_INDEX_SELF_BUILD;
+    // Sync's rules leave the signature for later.
+    if (source !== "sync" && !bringsData) this.sidecars.expect(claim, block);
+    const verdict = this.awaitingData.take(root, bytes) ?? (await this.verifyApartFromData(candidate));
+    if (verdict.kind !== "accept") return verdict;
+
+    const wait = bid === undefined ? await this.sidecars.admit(claim, block) : undefined;
+    if (wait !== undefined) return this.awaitingData.keep(root, verdict.value, wait);
+    // A block is timely only if its data is too.
+    return accept(verified({ ...verdict.value, source, summary: { ...verdict.value.summary, arrival } }));
+  }
+
+  private async verifyApartFromData(candidate: BlockCandidate): Promise<Verdict<BlockImport>> {
     const { context, block, message, root, slot, source, bytes } = candidate;
     const hasSeparatePayload = candidate.bid !== undefined;
-    const commitments = blobCommitmentsOf(message.body);
-    if (!hasSeparatePayload && !(await this.availability.isAvailable({ root, slot, commitments }))) {
-      return ignore("data_unavailable", `the data of its ${commitments.length} blobs is not available`);
-    }
-
     const state = (await candidate.preState()).clone();
     const batch = transition(state, candidate);
     if ("kind" in batch) return invalid(candidate, batch);
@@ -58,7 +73,7 @@ export class BlockVerifier {
       if (verdict.kind !== "accept") return verdict;
       payload = verdict.value;
     }
-    return accept(verified({ source, block, bytes, state, summary: { ...summary, payload, arrival } }));
+    return accept({ source, block, bytes, state, summary: { ...summary, payload, arrival: Number.POSITIVE_INFINITY } });
   }
 }
 

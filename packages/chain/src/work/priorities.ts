@@ -15,6 +15,8 @@ export interface WorkLimits {
 export const PRIORITIES = {
   block: { length: 256, concurrency: 32, first: "oldest" },
   payload: { length: 256, concurrency: 32, first: "oldest" },
+  /** A supernode gets 128 columns at once, and their proofs are checked together. */
+  sidecar: { length: 1024, concurrency: 256, first: "oldest" },
   // Our validators' duties rank here, but join no queue: the API serves them between any two turns.
   payload_vote: { length: 2048, concurrency: 512, first: "newest" },
   /** Sync contributions too. */

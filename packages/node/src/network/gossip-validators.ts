@@ -2,6 +2,7 @@
 import type { Chain, Pools, WorkKind } from "@cresset/chain";
 import type { GossipValidators, PeerId } from "@cresset/p2p";
 import { ignore, type Verdict } from "@cresset/spec";
+import type { ColumnSidecar } from "@cresset/state-transition";
 import type { Registry } from "prom-client";
 import { HeldMessages, type Missing } from "./held-messages.ts";
 
@@ -11,8 +12,24 @@ export const FORWARDING_MS = 4000;
 const MAX_WAITS = 2;
 /** An aggregate's bits may take 16 KB. */
 const PLACES_PER_AGGREGATE = 4;
+/** A place takes two cells, and a blob is 64 of them. */
+const PLACES_PER_BLOB = 32;
 
 type Judgement = Promise<Verdict<unknown>>;
+
+interface Submission {
+  readonly kind: WorkKind;
+  readonly peer: PeerId;
+  /** What it takes up if it has to be held. */
+  readonly places: number;
+  submit(): Judgement;
+}
+
+/** Its three lists are checked for length only once it can be judged. */
+function placesOfColumn(sidecar: ColumnSidecar): number {
+  const points = sidecar.kzgProofs.length + ("kzgCommitments" in sidecar ? sidecar.kzgCommitments.length : 0);
+  return 1 + Math.ceil(sidecar.column.length / 2 + points / 16);
+}
 
 export interface GossipJudgeParts {
   readonly chain: Chain;
@@ -25,7 +42,7 @@ export interface GossipJudgeParts {
 }
 
 export class GossipJudge {
-  readonly validators: Required<Omit<GossipValidators, "blob_sidecar" | "data_column_sidecar">>;
+  readonly validators: Required<GossipValidators>;
   private readonly chain: Chain;
   private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;
@@ -35,9 +52,13 @@ export class GossipJudge {
     this.onLateReject = onLateReject;
     this.held = new HeldMessages(chain, fetch, registry);
     const via =
-      <Message>(kind: WorkKind, submit: (message: Message, subnet?: number) => Judgement) =>
+      <Message>(
+        kind: WorkKind,
+        submit: (message: Message, subnet?: number) => Judgement,
+        placesOf = (_: Message): number => 1,
+      ) =>
       (message: Message, peer: PeerId, subnet?: number): Judgement =>
-        this.judge(kind, peer, () => submit(message, subnet));
+        this.judge({ kind, peer, places: placesOf(message), submit: () => submit(message, subnet) });
 
     this.validators = {
       // The chain itself holds blocks and payloads that have to wait.
@@ -45,8 +66,14 @@ export class GossipJudge {
         chain.work.judge("block", () => chain.receiveBlock(block, "gossip", { origin }).checked),
       execution_payload: (envelope, origin) =>
         chain.work.judge("payload", () => chain.receivePayload(envelope, "gossip", { origin }).checked),
+      blob_sidecar: via("sidecar", chain.sidecars.receiveGossip, () => PLACES_PER_BLOB),
+      data_column_sidecar: via<ColumnSidecar>("sidecar", chain.sidecars.receiveGossip, placesOfColumn),
       payload_attestation_message: via("payload_vote", (vote) => pools.submitPayloadVote(vote)),
-      beacon_aggregate_and_proof: via("aggregate", (aggregate) => pools.submitAggregate(aggregate)),
+      beacon_aggregate_and_proof: via(
+        "aggregate",
+        (aggregate) => pools.submitAggregate(aggregate),
+        () => PLACES_PER_AGGREGATE,
+      ),
       sync_committee_contribution_and_proof: via("aggregate", (contribution) => pools.submitContribution(contribution)),
       execution_payload_bid: via("bid", (bid) => pools.submitBid(bid)),
       proposer_preferences: via("bid", (preferences) => pools.submitProposerPreferences(preferences)),
@@ -63,7 +90,8 @@ export class GossipJudge {
     this.held.close();
   }
 
-  private async judge(kind: WorkKind, peer: PeerId, submit: () => Judgement): Judgement {
+  private async judge(submission: Submission): Judgement {
+    const { kind, peer, submit } = submission;
     const { clock } = this.chain.clock;
     const deadline = clock.now() + FORWARDING_MS;
     const first = await this.chain.work.judge(kind, submit);
@@ -79,19 +107,16 @@ export class GossipJudge {
         if (!isLate) resolve(verdict);
         else if (verdict.kind === "reject") this.onLateReject(peer, verdict.rule);
       };
-      this.judgeAfterWait(first, kind, peer, submit).then(settle).catch(reject).finally(cancel);
+      this.judgeAfterWait(first, submission).then(settle).catch(reject).finally(cancel);
     });
   }
 
-  private async judgeAfterWait(
-    first: Verdict<unknown>,
-    kind: WorkKind,
-    peer: PeerId,
-    submit: () => Judgement,
-  ): Judgement {
+  private async judgeAfterWait(first: Verdict<unknown>, { kind, peer, places, submit }: Submission): Judgement {
     let verdict = first;
-    for (let waits = 0; waits < MAX_WAITS && verdict.kind === "wait" && verdict.until.kind !== "slot"; waits++) {
-      const outcome = await this.held.hold(verdict.until, peer, kind === "aggregate" ? PLACES_PER_AGGREGATE : 1);
+    for (let waits = 0; waits < MAX_WAITS && verdict.kind === "wait"; waits++) {
+      const { until } = verdict;
+      if (until.kind !== "block" && until.kind !== "payload") break;
+      const outcome = await this.held.hold(until, peer, places);
       if (outcome !== "released") return ignore(`held_${outcome}`);
       verdict = await this.chain.work.judge(kind, submit);
     }

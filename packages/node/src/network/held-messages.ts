@@ -11,7 +11,7 @@ export const MAX_ROOTS_PER_PEER = 8;
 /** Counted from the first message for a root. A block that no peer has given us by then is not coming soon. */
 export const MAX_HELD_SLOTS = 2;
 
-export type Missing = Exclude<Dependency, { kind: "slot" }>;
+export type Missing = Extract<Dependency, { kind: "block" | "payload" }>;
 export type HoldOutcome = "released" | "expired" | "no_room";
 
 /** All that wait for one block or payload. */

@@ -79,6 +79,11 @@ export class SidecarStore {
     return this.openGroup.written;
   }
 
+  /** Nothing if the block has no sidecars here. */
+  async slotOf(blockRoot: Hex): Promise<number | undefined> {
+    return (await this.entry(blockRoot))?.slot;
+  }
+
   /** Ascending. */
   async indices(blockRoot: Hex): Promise<number[]> {
     return [...((await this.entry(blockRoot))?.places.keys() ?? [])];
