@@ -8,12 +8,19 @@ import {
   requestOfEnvelope,
 } from "@cresset/execution";
 import { type BlockNode, executionHashOf, type ForkChoice, type NodeRef, ZERO_HASH } from "@cresset/fork-choice";
-import { blobCommitmentsOf, isForkFrom } from "@cresset/spec";
-import type { ChainContext } from "./context.ts";
+import { blobCommitmentsOf, type Cancel, GENESIS_SLOT, isForkFrom } from "@cresset/spec";
+import type { SlotAndRoot } from "@cresset/storage";
+import type { BackgroundWork } from "./background-work.ts";
+import type { Custody } from "./custody/custody.ts";
 import type { ChainHead } from "./events.ts";
 import type { History } from "./history/history.ts";
 import type { Writer } from "./import/writer.ts";
+import type { VerificationContext } from "./verification/block-candidate.ts";
 import { latestValidHashOf, type PayloadJudge } from "./verification/payload-judge.ts";
+
+/** An engine that is killed loses the blocks whose state it had not written out: in geth, up to 128. */
+const MAX_RESENT_SLOTS = 256;
+const SLOTS_BETWEEN_CATCH_UPS = 32;
 
 /** The justified block stands in for the safe one. Under Gloas a checkpoint does not include its block's payload. */
 export function forkchoiceStateOf(forkChoice: ForkChoice, head: NodeRef): ForkchoiceState {
@@ -32,12 +39,14 @@ export class EngineDriver {
   private isDue = false;
   /** The last state that the engine found valid. */
   private confirmed = "";
+  private nextCatchUpSlot = 0;
 
   constructor(
-    private readonly context: ChainContext,
+    private readonly context: VerificationContext,
     private readonly writer: Writer,
     private readonly judge: PayloadJudge,
     private readonly history: History,
+    private readonly custody: Pick<Custody, "advertisedColumns">,
     private readonly engine: ExecutionEngine,
   ) {}
 
@@ -53,12 +62,33 @@ export class EngineDriver {
       }
     } catch (error) {
       if (!(error instanceof EngineError)) throw error;
-      this.confirmed = "";
-      this.judge.sent.clear();
+      this.forgetWhatWasSent();
       this.context.log.debug({ error: error.message }, "The execution client was not told of the head");
     } finally {
       this.isRunning = false;
     }
+  }
+
+  followRestarts(background: BackgroundWork): Cancel | undefined {
+    return this.engine.onRestart?.(({ hadObjected }) => {
+      background.start("Could not update the execution client", this.startOver(hadObjected));
+    });
+  }
+
+  private async startOver(hadObjected: boolean): Promise<void> {
+    this.forgetWhatWasSent();
+    if (hadObjected) {
+      this.context.log.info("An execution client has been restarted or replaced: what it refused will be tried again");
+      this.context.memory.forgetEngineVerdicts();
+      await this.writer.forgetInvalid();
+    }
+    await this.notify();
+  }
+
+  private forgetWhatWasSent(): void {
+    this.confirmed = "";
+    this.nextCatchUpSlot = 0;
+    this.judge.sent.clear();
   }
 
   private async send(head: ChainHead): Promise<void> {
@@ -70,25 +100,43 @@ export class EngineDriver {
     const summary = Object.values(state).map(toHex).join();
     if (summary === this.confirmed && !head.optimistic && this.engine.status === "online") return;
 
+    if (isForkFrom(fork, "gloas")) this.engine.setCustodyColumns?.(this.custody.advertisedColumns);
     const result = await this.engine.forkchoiceUpdated(fork, state);
     this.confirmed = result.status === "VALID" ? summary : "";
     if (result.status === "INVALID") {
       await this.writer.markInvalid(head, latestValidHashOf(result));
     } else if (result.status !== "VALID") {
-      if (!this.judge.sent.has(headHash)) await this.resend(head.node, headHash);
+      await this.resend(head, headHash);
     } else if (head.optimistic && (await this.judge.recheckMerge(head.node)) === undefined) {
       await this.writer.markValid(head);
     }
   }
 
-  /** An engine that was restarted, or that we have just met, may lack nothing but the head's payload. */
-  private async resend(head: BlockNode, hash: Hex): Promise<void> {
-    let node: BlockNode | undefined = head;
-    while (node !== undefined && node.blockHash !== hash) node = node.parent;
-    const request = node && (await this.requestOf(node.root));
-    if (node === undefined || request === undefined) return;
-    const answer = await this.judge.ask(node.slot, request);
-    if ("status" in answer && answer.status !== "SYNCING" && this.judge.sent.has(hash)) this.isDue = true;
+  /** An engine that was restarted, or that we have just met, may lack nothing but the latest payloads. */
+  private async resend(head: ChainHead, headHash: Hex): Promise<void> {
+    const { clock, closing } = this.context;
+    let newest: BlockNode | undefined = head.node;
+    while (newest !== undefined && newest.blockHash !== headHash) newest = newest.parent;
+    if (newest !== undefined && !this.judge.sent.has(headHash) && (await this.offer(newest))) {
+      this.isDue = true;
+      return;
+    }
+    if (clock.currentSlot < this.nextCatchUpSlot || clock.currentSlot - head.slot > MAX_RESENT_SLOTS) return;
+    this.nextCatchUpSlot = clock.currentSlot + SLOTS_BETWEEN_CATCH_UPS;
+    const first = Math.max(head.slot - MAX_RESENT_SLOTS, this.history.earliestSlot);
+    for await (const block of this.history.blocksByRange(first, head.slot + 1 - first)) {
+      // An engine that cannot place the oldest is further behind, and has to sync from its own peers.
+      if (closing.aborted || (await this.offer(block)) === false) return;
+    }
+    this.isDue = true;
+  }
+
+  /** Says whether the engine could judge the block's payload, if it has one. */
+  private async offer({ root, slot }: SlotAndRoot): Promise<boolean | undefined> {
+    const request = slot === GENESIS_SLOT ? undefined : await this.requestOf(root);
+    if (request === undefined) return undefined;
+    const answer = await this.judge.ask(slot, request);
+    return "status" in answer && answer.status !== "SYNCING";
   }
 
   private async requestOf(root: Hex): Promise<NewPayloadRequest | undefined> {

@@ -46,6 +46,7 @@ export function runSlotRoutine(routine: Routine): Cancel {
 
   const cancels = [
     clock.everySlot(beginSlot),
+    driver?.followRestarts(background),
     clock.everySlot(prepareNextSlot, preparationTime),
     events.on("head", ({ head }) => {
       notifyEngine();
@@ -59,6 +60,6 @@ export function runSlotRoutine(routine: Routine): Cancel {
   checkAhead(deposits.follow(writer.head.state));
   notifyEngine();
   return () => {
-    for (const cancel of cancels) cancel();
+    for (const cancel of cancels) cancel?.();
   };
 }

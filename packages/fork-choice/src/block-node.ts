@@ -113,3 +113,7 @@ export function commonAncestor(first: BlockNode, second: BlockNode): BlockNode {
 export function sameCheckpoint(left: Checkpoint, right: Checkpoint): boolean {
   return left.epoch === right.epoch && left.root === right.root;
 }
+
+export function later(current: Checkpoint, candidate: Checkpoint): Checkpoint {
+  return candidate.epoch > current.epoch ? candidate : current;
+}

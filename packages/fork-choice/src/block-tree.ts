@@ -52,17 +52,29 @@ export class BlockTree {
 
   /** Keeps `newRoot` and its descendants. The result maps each old index to the new one, or to -1. */
   pruneTo(newRoot: TreeNode): Int32Array {
+    const newIndices = this.keep(newRoot);
+    newRoot.parent = undefined;
+    return newIndices;
+  }
+
+  /** Drops `block` and its descendants, with the same result. */
+  remove(block: TreeNode): Int32Array {
+    if (block.parent === undefined) throw new RangeError("the tree's root cannot be removed");
+    block.parent.children.splice(block.parent.children.indexOf(block), 1);
+    return this.keep(this.nodes[0], block);
+  }
+
+  private keep(top: TreeNode, cut?: TreeNode): Int32Array {
     const newIndices = new Int32Array(this.nodes.length).fill(-1);
     const kept: TreeNode[] = [];
     for (const node of this.nodes) {
-      if (node === newRoot || (node.parent !== undefined && newIndices[node.parent.index] >= 0)) {
+      if (node === top || (node !== cut && node.parent !== undefined && newIndices[node.parent.index] >= 0)) {
         newIndices[node.index] = kept.push(node) - 1;
       } else {
         this.byRoot.delete(node.root);
       }
     }
     for (const [index, node] of kept.entries()) node.index = index;
-    newRoot.parent = undefined;
     this.nodes = kept;
     return newIndices;
   }

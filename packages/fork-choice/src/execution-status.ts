@@ -23,6 +23,11 @@ function propagate(tree: BlockTree): void {
   }
 }
 
+export function forgetInvalid(tree: BlockTree): void {
+  for (const node of tree.nodes) if (node.payload === "invalid") node.payload = "optimistic";
+  propagate(tree);
+}
+
 /** Marks every payload in the chain of `ref` valid. A verdict of invalid is not overturned. */
 export function markValid(tree: BlockTree, ref: NodeRef): void {
   if (validityOf(tree.require(ref.root), ref.payloadStatus) !== "optimistic") return;

@@ -8,16 +8,18 @@ import {
   type Checkpoint,
   commonAncestor,
   extendsPayloadOf,
+  later,
   type NodeRef,
   type TreeNode,
   validityOf,
 } from "./block-node.ts";
 import { BlockTree } from "./block-tree.ts";
 import { decodeStore, encodeStore } from "./encoding.ts";
-import { markInvalid, markValid } from "./execution-status.ts";
+import { forgetInvalid, markInvalid, markValid } from "./execution-status.ts";
 import { findHead, type Head, viableLeaves, type WeightedLeaf } from "./head.ts";
 import { type PayloadVote, payloadVotesOf, recordPayloadVote, shouldBuildOnFull } from "./payload-votes.ts";
 import { proposerHead } from "./proposer-head.ts";
+import { removeBranch } from "./removal.ts";
 import type { Store } from "./store.ts";
 import { type Stakes, Votes } from "./votes.ts";
 
@@ -230,6 +232,16 @@ export class ForkChoice {
     return markInvalid(this.store.tree, parent, latestValidHash, "child");
   }
 
+  /** Invalid payloads become optimistic again, for another engine to judge. */
+  forgetInvalid(): void {
+    forgetInvalid(this.store.tree);
+  }
+
+  /** Drops a block that is not final, with its descendants and whatever only they had justified. Returns them. */
+  remove(root: Hex): BlockNode[] {
+    return removeBranch(this.store, this.store.tree.require(root));
+  }
+
   findHead(): Head {
     return findHead(this.store);
   }
@@ -284,8 +296,4 @@ export class ForkChoice {
     this.store.justified = later(this.store.justified, justified);
     this.store.finalized = later(this.store.finalized, finalized);
   }
-}
-
-function later(current: Checkpoint, candidate: Checkpoint): Checkpoint {
-  return candidate.epoch > current.epoch ? candidate : current;
 }

@@ -9,7 +9,7 @@ export interface Store {
   readonly tree: BlockTree;
   readonly votes: Votes;
   /** The anchor plays the part of genesis: it counts as justified and finalized, whatever its state says. */
-  readonly anchorEpoch: number;
+  anchorEpoch: number;
   currentSlot: number;
   /** The least that the time can be, given the blocks and votes that were taken. */
   earliestPossibleSlot: number;

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
-import { type Chain, Pools, Producer } from "@cresset/chain";
+import { type Chain, Pools, Producer, preparePayloads } from "@cresset/chain";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
@@ -53,6 +53,7 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
 
   const feeRecipient = options.suggestedFeeRecipient;
   const producer = new Producer({ chain, pools, verifier, feeRecipient, log: logger, registry });
+  cleanup.add(preparePayloads(chain, producer.feeRecipients, logger));
   const sync = { status: network.syncStatus };
   const apiParts = { chain, pools, producer, network, gossip: network.gossip, sync, version: AGENT, logger, registry };
   const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts));

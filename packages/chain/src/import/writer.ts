@@ -80,6 +80,10 @@ export class Writer {
     return this.changeStatus(parent, () => this.reportInvalid(forkChoice.markInvalidChild(parent, latestValidHash)));
   }
 
+  forgetInvalid(): Promise<ChainHead> {
+    return this.changeStatus(this.head, () => this.context.forkChoice.forgetInvalid());
+  }
+
   saveForkChoice(): Promise<void> {
     return this.queue.run(() => this.snapshot());
   }
@@ -100,8 +104,16 @@ export class Writer {
     if (blockValidity(forkChoice.require(forkChoice.justified.root)) !== "invalid") return;
     log.error(
       forkChoice.justified,
-      "The execution client rejects the justified checkpoint. If it is at fault, replace it and restart this node",
+      "The execution client rejects the justified checkpoint, so this node does no duties. If the client is at fault, " +
+        `replace it. If the chain is, restart with --invalid-block-roots ${this.firstInvalidBlock().root}`,
     );
+  }
+
+  /** In the justified chain. A Gloas block outlives its own payload. */
+  private firstInvalidBlock(): BlockNode {
+    let block = this.context.forkChoice.require(this.context.forkChoice.justified.root);
+    while (block.parent !== undefined && blockValidity(block.parent) === "invalid") block = block.parent;
+    return block;
   }
 
   private write<Result>(change: () => Promise<Result>): Promise<Result> {

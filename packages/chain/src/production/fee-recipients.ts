@@ -30,9 +30,17 @@ export class FeeRecipients {
     return true;
   }
 
+  get isEmpty(): boolean {
+    return this.registrations.size === 0;
+  }
+
   addressOf(validator: number): Uint8Array | undefined {
+    return this.registeredBy(validator) ?? this.fallback;
+  }
+
+  registeredBy(validator: number): Uint8Array | undefined {
     this.dropExpired();
-    return this.registrations.get(validator)?.address ?? this.fallback;
+    return this.registrations.get(validator)?.address;
   }
 
   private dropExpired(): void {

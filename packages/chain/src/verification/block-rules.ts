@@ -43,6 +43,8 @@ export const BLOCK_RULES = {
     return noteIfShutOut(candidate, ignoreUnless(slot > finalizedSlot, detail));
   },
 
+  block_banned: ({ context, root }) => ignoreUnless(!context.memory.banned.has(root), "--invalid-block-roots names it"),
+
   block_known_invalid: ({ context, root }) => {
     const fault = context.memory.faultOf(root);
     return fault && { kind: fault === "consensus" ? "reject" : "ignore" };
@@ -67,8 +69,9 @@ export const BLOCK_RULES = {
    * A peer that is syncing optimistically may honestly pass on the child of an invalid payload. So that this rule
    * never turns on an engine's verdict, gossip blames no one once there is a verdict, whichever it is.
    */
-  block_parent_invalid: ({ context: { forkChoice, memory }, parentRoot, source }) => {
+  block_parent_invalid: ({ context: { forkChoice, memory }, root, parentRoot, source }) => {
     const fault = forkChoice.get(parentRoot) ? undefined : memory.faultOf(parentRoot);
+    if (fault === "execution") memory.inheritFault(root, parentRoot);
     const isExcused = fault === "execution" || (source === "gossip" && memory.isPayloadJudged(parentRoot));
     return fault && { kind: isExcused ? "ignore" : "reject" };
   },
@@ -158,6 +161,7 @@ export const PLACEMENT_RULES = [
 const PUBLISHING_RULES = [
   "block_future_slot",
   "block_finalized_slot",
+  "block_banned",
   "block_known_invalid",
   "block_operation_limits",
   "block_parent_invalid",
@@ -182,6 +186,7 @@ export const BLOCK_RULES_BY_SOURCE: Readonly<Record<Source, readonly BlockRuleNa
   sync: [
     "block_future_slot",
     "block_finalized_slot",
+    "block_banned",
     "block_known_invalid",
     "block_operation_limits",
     "block_parent_invalid",

@@ -7,6 +7,9 @@ const CAPACITY = 4096;
 /** An engine can be wrong, and be replaced while we run. */
 const SLOTS_TO_TRUST_THE_ENGINE = 32;
 
+/** As with an engine's verdict, peers may see it otherwise in good faith. It never lapses. */
+const BAN: FaultRecord = { fault: "execution", isPayloadJudged: true, slot: Number.POSITIVE_INFINITY };
+
 /** What verification remembers from one message to the next. None of it outlasts a restart. */
 export class VerificationMemory {
   /** The first block with a valid signature, by slot and proposer. */
@@ -18,10 +21,29 @@ export class VerificationMemory {
   private readonly faults = new RecentMap<Hex, FaultRecord>(CAPACITY);
   private readonly shutOut = new RecentMap<Hex, true>(CAPACITY);
 
-  constructor(private readonly clock: SlotClock) {}
+  /** Apart from `faults`, since anyone can make up a child. */
+  private readonly inherited = new RecentMap<Hex, FaultRecord>(CAPACITY);
+
+  constructor(
+    private readonly clock: SlotClock,
+    readonly banned: ReadonlySet<Hex> = new Set(),
+  ) {}
 
   markInvalid(root: Hex, fault: Fault, isPayloadJudged: boolean = fault === "execution"): void {
     this.faults.set(root, { fault, isPayloadJudged, slot: this.clock.currentSlot });
+  }
+
+  /** A chain that grows on a refused payload is then known block by block, and is not fetched back to its start. */
+  inheritFault(root: Hex, parentRoot: Hex): void {
+    const record = this.recordOf(parentRoot);
+    if (record?.fault === "execution") this.inherited.set(root, record);
+  }
+
+  /** For when the engine has been replaced. */
+  forgetEngineVerdicts(): void {
+    for (const records of [this.faults, this.inherited]) {
+      for (const [root, record] of records) if (record.fault === "execution" && record !== BAN) records.delete(root);
+    }
   }
 
   /** Whether the engine gave its verdict on the payload of an invalid block. */
@@ -39,9 +61,15 @@ export class VerificationMemory {
   }
 
   faultOf(root: Hex): Fault | undefined {
-    const entry = this.faults.get(root);
-    const hasLapsed = entry?.fault === "execution" && this.clock.currentSlot >= entry.slot + SLOTS_TO_TRUST_THE_ENGINE;
-    return hasLapsed ? undefined : entry?.fault;
+    return this.recordOf(root)?.fault;
+  }
+
+  private recordOf(root: Hex): FaultRecord | undefined {
+    if (this.banned.has(root)) return BAN;
+    const stands = (record: FaultRecord | undefined): boolean =>
+      record !== undefined &&
+      (record.fault === "consensus" || this.clock.currentSlot < record.slot + SLOTS_TO_TRUST_THE_ENGINE);
+    return [this.faults.get(root), this.inherited.get(root)].find(stands);
   }
 }
 

@@ -2,6 +2,7 @@
 import type { ListenOptions } from "@cresset/api";
 import type { NodeOptions } from "@cresset/node";
 import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
+import { blockRoots } from "./block-roots.ts";
 import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { executionAddress, integer, oneOf, path, port, text } from "./parsers.ts";
 import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
@@ -24,6 +25,7 @@ export const NODE_FLAGS = {
     integer(0, 2 ** 32),
     "How old the merge block must be to be imported unverified (default: 128)",
   ),
+  invalidBlockRoots: repeated("ROOT|FILE", blockRoots, "Ban these blocks and their descendants"),
   ...PEER_FLAGS,
   http: toggle("Serve the Beacon API"),
   httpAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
@@ -68,11 +70,12 @@ function engineOptions({ executionEndpoint = [], executionJwt = [] }: NodeValues
 }
 
 type SharedOptions =
-  "engine" | "suggestedFeeRecipient" | "safeSlotsToImportOptimistically" | "peers" | "http" | "metrics";
+  "engine" | "bannedRoots" | "suggestedFeeRecipient" | "safeSlotsToImportOptimistically" | "peers" | "http" | "metrics";
 
 export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptions> {
   return {
     engine: engineOptions(values),
+    bannedRoots: values.invalidBlockRoots?.flat(),
     suggestedFeeRecipient: values.suggestedFeeRecipient,
     safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,
     peers: peerOptionsOf(values),

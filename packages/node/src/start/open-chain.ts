@@ -23,6 +23,7 @@ export interface OpenChainOptions extends TrustOptions, StartChoice {
   /** How many blobs the embedded engine puts in each payload. */
   readonly embeddedBlobs?: number;
   readonly safeSlotsToImportOptimistically?: number;
+  readonly bannedRoots?: ChainOptions["bannedRoots"];
   readonly clock: Clock;
   readonly logger: Logger;
   /** Ends a download that the start is waiting for. */
@@ -75,6 +76,7 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     backgroundVerifier: verifier.background,
     engine,
     safeSlotsToImportOptimistically,
+    bannedRoots: options.bannedRoots,
     log: logger,
     registry,
   };
