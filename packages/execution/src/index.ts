@@ -3,6 +3,8 @@ export { executionBlockHash } from "./embedded/block-hash.ts";
 export { EmbeddedEngine } from "./embedded/embedded-engine.ts";
 export { type ExecutionGenesis, executionGenesis } from "./embedded/genesis.ts";
 export * from "./engine.ts";
+export { readAccounts } from "./genesis/accounts.ts";
+export { genesisFile } from "./genesis/genesis-file.ts";
 export { EngineGroup } from "./group/engine-group.ts";
 export type { FirstBlock } from "./http/answers.ts";
 export { HttpEngine } from "./http/http-engine.ts";

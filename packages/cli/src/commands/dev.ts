@@ -7,7 +7,7 @@ import type { Command } from "commander";
 import { defineCommand } from "../flags/define-command.ts";
 import { flagName, repeated, single, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { listenOptions, NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
-import { forkEpoch, integer, keyRange, oneOf, path } from "../flags/parsers.ts";
+import { blobLimit, forkEpoch, integer, keyRange, oneOf, path } from "../flags/parsers.ts";
 import { createLogger } from "../logging.ts";
 import { runUntilStopped } from "../run-until-stopped.ts";
 
@@ -18,6 +18,8 @@ const CHAIN_FLAGS = {
     `The fork at genesis: ${FORK_NAMES.join(", ")} (default: ${DEV_DEFAULTS.fork})`,
   ),
   forkEpoch: repeated("NAME=EPOCH", forkEpoch, "Schedule a later fork; those between start with it"),
+  blobLimit: repeated("EPOCH=BLOBS", blobLimit, "Schedule a change of the most blobs that a block may have"),
+  executionGenesis: single("FILE", path, "Write a genesis for the execution client, with the accounts in this one"),
   preset: single("NAME", oneOf(PRESET_NAMES), `${PRESET_NAMES.join(", ")} (default: ${DEV_DEFAULTS.preset})`),
   validators: single("N", integer(1, 100_000), `How many validators there are (default: ${DEV_DEFAULTS.validators})`),
   slotMs: single("MS", integer(100, 600_000), `The length of a slot (default: ${DEV_DEFAULTS.slotMs})`),
@@ -32,8 +34,27 @@ const FLAGS = {
 } as const;
 
 function chainOf(values: ValuesOf<typeof FLAGS>): DevOptions["chain"] {
-  const { fork, preset, validators, slotMs, forkEpoch: forkEpochs = [], testnetDir } = values;
-  if (testnetDir === undefined) return { fork, preset, validators, slotMs, forkEpochs: Object.fromEntries(forkEpochs) };
+  const {
+    fork,
+    preset,
+    validators,
+    slotMs,
+    forkEpoch: forkEpochs = [],
+    blobLimit: blobLimits,
+    executionGenesis,
+    testnetDir,
+  } = values;
+  if (testnetDir === undefined) {
+    return {
+      fork,
+      preset,
+      validators,
+      slotMs,
+      forkEpochs: Object.fromEntries(forkEpochs),
+      blobLimits,
+      executionGenesis,
+    };
+  }
   const idle = Object.entries(values).find(([key, value]) => key in CHAIN_FLAGS && value !== undefined);
   if (idle !== undefined)
     throw new UsageError(`--${flagName(idle[0])} is for a new network, not for one in --testnet-dir`);

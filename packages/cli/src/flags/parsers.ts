@@ -51,6 +51,11 @@ export const forkEpoch: Parser<[ForkName, number]> = (value) => {
   return [oneOf(FORK_NAMES)(name), epoch(number)];
 };
 
+export const blobLimit: Parser<{ epoch: number; limit: number }> = (value) => {
+  const [, number, limit] = /^(\d+)\s*[=:]\s*(\d+)$/.exec(value) ?? refuse("EPOCH=BLOBS", value);
+  return { epoch: epoch(number), limit: integer(1, 4096)(limit) };
+};
+
 export const keyRange: Parser<KeyRange> = (value) => {
   const [, first, last = first] = /^(\d{1,9})(?:\.\.(\d{1,9}))?$/.exec(value) ?? refuse("FIRST..LAST", value);
   return Number(first) <= Number(last)

@@ -26,12 +26,13 @@ export interface MinedBlock {
 }
 
 /** The first block. For a network that starts before the merge, its child too, which reaches the terminal difficulty. */
-export function startingBlocks(spec: Spec, genesisTime: number): MinedBlock[] {
+export function startingBlocks(spec: Spec, genesisTime: number, stateRoot = EMPTY_TRIE_ROOT): MinedBlock[] {
   const fork = spec.forkAtEpoch(0);
   const attributes = { ...NO_PROPOSER, timestamp: BigInt(genesisTime) };
   const difficulty = spec.config.TERMINAL_TOTAL_DIFFICULTY;
   if (isForkFrom(fork, "bellatrix")) {
-    return [{ payload: emptyBlock(spec, fork, FIRST_BLOCK, attributes).executionPayload, totalDifficulty: difficulty }];
+    const payload = emptyBlock(spec, fork, { ...FIRST_BLOCK, stateRoot }, attributes).executionPayload;
+    return [{ payload, totalDifficulty: difficulty }];
   }
   const first = emptyBlock(spec, "bellatrix", FIRST_BLOCK, { ...attributes, timestamp: 0n }).executionPayload;
   const blocks = [{ payload: first, totalDifficulty: 0n }];
@@ -50,10 +51,10 @@ function headerOfEmpty(spec: Spec, fork: ExecutionFork, payload: Payload): Value
   return header;
 }
 
-/** What the genesis state of a local network needs to know of the embedded engine's first block. */
-export function executionGenesis(spec: Spec, genesisTime: number): ExecutionGenesis {
+/** What the genesis state of a local network needs to know of its first execution block. */
+export function executionGenesis(spec: Spec, genesisTime: number, stateRoot?: Uint8Array): ExecutionGenesis {
   const fork = spec.forkAtEpoch(0);
-  const [{ payload }] = startingBlocks(spec, genesisTime);
+  const [{ payload }] = startingBlocks(spec, genesisTime, stateRoot);
   const header = isForkFrom(fork, "bellatrix") ? headerOfEmpty(spec, fork, payload) : undefined;
   return { blockHash: payload.blockHash, gasLimit: payload.gasLimit, header };
 }

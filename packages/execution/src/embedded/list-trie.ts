@@ -37,7 +37,11 @@ function nodeOf(leaves: readonly Leaf[], depth: number): RlpItem {
   return [...NIBBLES.map((nibble) => reference(nodeOf(below(nibble), depth + 1))), NOTHING];
 }
 
+export function trieRoot(leaves: readonly Leaf[]): Uint8Array {
+  return keccak_256(encodeRlp(nodeOf(leaves, 0)));
+}
+
 export function listTrieRoot(values: readonly Uint8Array[]): Uint8Array {
   const leaves = values.map((value, position) => ({ path: toHex(encodeRlp(BigInt(position))).slice(2), value }));
-  return keccak_256(encodeRlp(nodeOf(leaves, 0)));
+  return trieRoot(leaves);
 }

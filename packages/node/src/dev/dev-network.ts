@@ -2,13 +2,21 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { createBeaconClient, type ListenOptions } from "@cresset/api";
 import { bytesEqual, interopSecretKey, type SecretKey } from "@cresset/crypto";
-import { FileError } from "@cresset/spec";
+import { FileError, isForkFrom } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { localSigner, ValidatorClient } from "@cresset/validator";
 import { type BeaconNode, type NodeOptions, startBeaconNode } from "../beacon-node.ts";
 import type { StartChoice } from "../start/choose-start.ts";
 import { StartError } from "../start/start-error.ts";
-import { type DevChainOptions, type DevNetwork, openDevNetwork, readDevNetwork } from "./network-folder.ts";
+import { askEngineForStart } from "./engine-start.ts";
+import {
+  type DevChainOptions,
+  type DevNetwork,
+  needsRealEngine,
+  openDevNetwork,
+  readDevNetwork,
+  specFor,
+} from "./network-folder.ts";
 
 /** Validator indices, both ends included. */
 export interface KeyRange {
@@ -28,13 +36,32 @@ export interface DevOptions extends Omit<NodeOptions, "network" | keyof StartCho
 /** A local network's fees are worth nothing, but a proposer without a recipient is warned about. */
 const DEV_FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
-function networkFor({ chain, datadir, clock }: DevOptions): DevNetwork & { readonly folder: string } {
+/** A real execution client either gets its genesis from us, or runs already and gives us its own. */
+async function withExecutionStart(chain: DevChainOptions, options: DevOptions): Promise<DevChainOptions> {
+  if (options.engine === undefined) {
+    if (chain.executionGenesis !== undefined) throw new StartError("--execution-genesis needs --execution-endpoint");
+    return chain;
+  }
+  const spec = specFor(chain);
+  if (!isForkFrom(spec.forkAtEpoch(0), "bellatrix") || spec.config.SLOT_DURATION_MS < 1000) {
+    throw new StartError("With --execution-endpoint, --fork must be bellatrix or later, and --slot-ms at least 1000");
+  }
+  if (chain.executionGenesis !== undefined) return chain;
+  if ([...spec.schedule, ...spec.config.BLOB_SCHEDULE].some(({ epoch }) => epoch > 0)) {
+    throw new StartError("The execution client must know the times of later forks: give --execution-genesis");
+  }
+  return { ...chain, engineStart: await askEngineForStart(spec, options.engine, options) };
+}
+
+async function networkFor(options: DevOptions): Promise<DevNetwork & { readonly folder: string }> {
+  const { chain, datadir, clock } = options;
   if ("testnetDir" in chain) return { ...readDevNetwork(chain.testnetDir), folder: chain.testnetDir };
   const folder = join(datadir, "network");
-  if (!existsSync(folder) && existsSync(join(datadir, "chain"))) {
+  if (existsSync(folder)) return { ...openDevNetwork(folder, chain, clock), folder };
+  if (existsSync(join(datadir, "chain"))) {
     throw new FileError(datadir, "this data folder belongs to another node. Give cresset dev one of its own");
   }
-  return { ...openDevNetwork(folder, chain, clock), folder };
+  return { ...openDevNetwork(folder, await withExecutionStart(chain, options), clock), folder };
 }
 
 function secretKeys({ validators }: BeaconState, range: KeyRange | undefined): SecretKey[] {
@@ -51,7 +78,10 @@ function secretKeys({ validators }: BeaconState, range: KeyRange | undefined): S
 /** A node with validators whose keys are publicly known, on a network of its own or on one that it joins. */
 export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> {
   const { logger } = options;
-  const { network, genesis, folder } = networkFor(options);
+  const { network, genesis, folder } = await networkFor(options);
+  if (options.engine === undefined && needsRealEngine(folder)) {
+    throw new FileError(folder, "this network's validators need a real execution client: give --execution-endpoint");
+  }
   const keys = secretKeys(genesis, options.keys);
   const signer = localSigner(keys);
 
