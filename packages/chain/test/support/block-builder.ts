@@ -58,7 +58,10 @@ export function attestationFor(head, slot) {
   return { attestation, voters };
 }
 
-/** Gives `{ block, envelope, state, root, slot, hash }`. Blocks with different `label`s differ. */
+/**
+ * Gives `{ block, envelope, state, root, slot, hash }`. Blocks with different `label`s differ.
+ * `blobs` is a list of commitments, or a number of made-up ones.
+ */
 export function build(parent, slot = parent.slot + 1, { label = "", votes = true, onEmpty = false, blobs = 0 } = {}) {
   const state = processSlots(parent.state.clone(), slot);
   const { spec, forkName } = state;
@@ -77,7 +80,7 @@ export function build(parent, slot = parent.slot + 1, { label = "", votes = true
   body.syncAggregate.syncCommitteeSignature = G2_POINT_AT_INFINITY;
   if (votes && parent.slot + 1 === slot) body.attestations = [attestationFor(parent, parent.slot).attestation];
 
-  const blobKzgCommitments = Array(blobs).fill(KEYS[0].publicKey);
+  const blobKzgCommitments = Array.isArray(blobs) ? blobs : Array(blobs).fill(KEYS[0].publicKey);
   const payload = {
     ...types.ExecutionPayload.defaultValue(),
     blockHash: sha256(parentRoot, Buffer.from(`${slot} ${label} ${onEmpty}`)),
