@@ -1,3 +1,4 @@
+export { Backfill, type BackfillOptions } from "./backfill/backfill.ts";
 export { PeerChoice } from "./peer-choice.ts";
 export { SYNC_ORIGIN, type SyncChain, type SyncNetwork } from "./ports.ts";
 export { formatDuration, Progress, type ProgressDisplay, type ProgressReport, showProgressOn } from "./progress.ts";

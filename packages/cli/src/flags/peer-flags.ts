@@ -28,6 +28,8 @@ export const PEER_FLAGS = {
   subscribeAllSubnets: toggle("Join and advertise every attestation and sync committee subnet"),
   supernode: toggle("Keep and serve every data column"),
   semiSupernode: toggle("Keep and serve half of the data columns, which is enough to give every blob"),
+  genesisBackfill: toggle("Backfill blocks to genesis, and not only as far as peers may ask"),
+  disableBackfillRateLimiting: toggle("Backfill at full speed, and not only in a slot's quiet moments"),
 } as const;
 
 function custodyOf({ supernode, semiSupernode }: ValuesOf<typeof PEER_FLAGS>): NodeOptions["peers"]["custody"] {
@@ -62,5 +64,6 @@ export function peerOptionsOf(values: ValuesOf<typeof PEER_FLAGS>): NodeOptions[
     denyList: values.p2pDenylist,
     subscribeAllSubnets: values.subscribeAllSubnets,
     custody: custodyOf(values),
+    backfill: { toGenesis: values.genesisBackfill, isUnpaced: values.disableBackfillRateLimiting },
   };
 }

@@ -2,7 +2,7 @@
 import type { Chain, CustodyMode, Pools } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
-import { Sync, type SyncStatus } from "@cresset/sync";
+import { Backfill, type BackfillOptions, Sync, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { conflictsWithFinality, statusOf } from "./chain-status.ts";
@@ -13,6 +13,7 @@ import { syncChainOf, syncNetworkOf } from "./sync-ports.ts";
 export interface NetworkOptions extends P2pOptions {
   /** `--supernode` or `--semi-supernode`. */
   readonly custody?: CustodyMode;
+  readonly backfill?: BackfillOptions;
 }
 
 export interface NetworkParts {
@@ -62,9 +63,18 @@ export async function startNetwork({
     handlers: {
       status: () => statusOf(chain),
       conflictsWithFinality: (status) => conflictsWithFinality(chain, status),
-      onPeerStatus: (peer, status) => sync.onPeerStatus(peer, status),
-      onPeerColumns: () => sync.onPeerColumns(),
-      onPeerGone: (peer) => sync.onPeerGone(peer),
+      onPeerStatus: (peer, status) => {
+        sync.onPeerStatus(peer, status);
+        backfill.onPeerStatus();
+      },
+      onPeerColumns: () => {
+        sync.onPeerColumns();
+        backfill.onPeerColumns();
+      },
+      onPeerGone: (peer) => {
+        sync.onPeerGone(peer);
+        backfill.onPeerGone(peer);
+      },
     },
     responders: respondersOf(chain),
     validators: judge.validators,
@@ -76,11 +86,21 @@ export async function startNetwork({
     registry,
     onFailure,
   });
-  const sync: Sync = new Sync({ chain: syncChainOf(chain), network: syncNetworkOf(p2p), slotClock, logger, registry });
+  const network = syncNetworkOf(p2p);
+  const sync: Sync = new Sync({ chain: syncChainOf(chain), network, slotClock, logger, registry });
+  const isCatchingUp = (): boolean => sync.status().state === "syncing";
+  const backfill: Backfill = new Backfill({
+    chain,
+    network,
+    isCatchingUp,
+    options: options.backfill ?? {},
+    logger,
+    registry,
+  });
   p2p.gossip.follow({
     activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
-    isFarBehind: () => sync.status().state === "syncing",
+    isFarBehind: isCatchingUp,
   });
   const followCustody = (): void => p2p.setCustody(chain.custody.advertisedCount, chain.custody.subscribedColumns);
   await p2p.start();
@@ -91,6 +111,7 @@ export async function startNetwork({
   );
   const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
   sync.start();
+  backfill.start();
 
   return {
     identity: () => p2p.identity(),
@@ -104,7 +125,7 @@ export async function startNetwork({
       chain.sidecars.publishThrough(undefined);
       stopFollowingCustody();
       judge.close();
-      await Promise.all([sync.close(), p2p.close()]);
+      await Promise.all([sync.close(), backfill.close(), p2p.close()]);
     },
   };
 }
