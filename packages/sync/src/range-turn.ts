@@ -111,16 +111,12 @@ export class Turn<Batch> {
     if (order?.id !== id) return [];
     order.isImporting = false;
     if (outcome.kind === "imported") return this.settle(span, order, outcome.newBlocks);
-    if (outcome.kind === "deferred") {
-      this.spans = [];
-      this.fail(now);
-      return [];
-    }
     if (outcome.kind === "refused") shun(order.source, now);
     if (outcome.kind === "unlinked" && span.start > this.run.cursor) return this.fillGap();
     if (order.source === this.lead) {
       if (outcome.kind === "faulty") return this.giveUp(outcome.rule, outcome.severity, now);
       if (outcome.kind === "unlinked") return this.stepBack(now);
+      if (outcome.kind === "deferred") this.fail(now);
       this.spans = [];
       this.hasFailed = true;
       return [];

@@ -62,6 +62,17 @@ describe("range sync with blobs and columns", () => {
     expect([world.holds(main), world.faults]).toEqual([true, []]);
   });
 
+  it("is not held up by a helper whose branch has no data", async () => {
+    const plain = branch([], slotsFrom(1, 200));
+    const world = new World(200);
+    world.connect("lead", plain);
+    world.connect("helper", branch(plain.slice(0, 32), slotsFrom(33, 200), { blobs: 1 }), {
+      tamper: onSidecars(() => []),
+    });
+    await world.run(0);
+    expect(world.holds(plain)).toBe(true);
+  });
+
   it("asks for no columns of a peer whose history starts later", async () => {
     const world = new World(130);
     world.connect("pruned", main, { earliestSlot: 125 });
