@@ -67,7 +67,7 @@ describe("backfill of blocks", () => {
     ["forges proposers' signatures", on("blocksByRange", forge), "backfill_block_signature"],
     ["forges builders' signatures", on("envelopesByRange", forge), "backfill_payload_signature"],
     ["alters payloads", on("envelopesByRange", alter({ builderIndex: 3n })), "backfill_payload_matches_bid"],
-    ["alters blocks", on("blocksByRange", alter({ proposerIndex: 99n })), "backfill_misses_block"],
+    ["alters blocks", on("blocksByRange", alter({ proposerIndex: 99n })), "backfill_not_a_chain"],
     ["says that all slots are empty", () => [], "backfill_misses_block"],
     [
       "leaves a block out",

@@ -65,19 +65,20 @@ export class HistoryFiller {
   private async link(gap: Gap, given: readonly SignedBlock[]): Promise<Linked | Refusal> {
     const { spec, store } = this.context;
     const blocks: OldBlock[] = [];
-    let wanted = gap.root;
     for (const block of given.toReversed()) {
       const wrongFork = checkForkOfBlock(spec, block);
       if (wrongFork !== undefined) return wrongFork;
       const root = await this.work.run("background", () => toHex(blockRootOf(spec, block.message)));
-      if (root !== wanted) return blocks.length === 0 ? ignore("backfill_unlinked") : reject("backfill_not_a_chain");
-      const slot = narrow(block.message.slot);
-      blocks.push({ root, slot, block });
-      const isHeld = slot <= gap.floor && (await store.canonicalRoot(slot)) === root && (await store.block(root));
-      if (isHeld) return { blocks, joinsHistory: true };
-      wanted = toHex(block.message.parentRoot);
+      const child = blocks.at(-1)?.block.message;
+      if (child !== undefined && toHex(child.parentRoot) !== root) return reject("backfill_not_a_chain");
+      blocks.push({ root, slot: narrow(block.message.slot), block });
     }
-    return blocks.length === 0 ? ignore("backfill_unlinked") : { blocks, joinsHistory: false };
+    if (blocks.at(0)?.root !== gap.root) return ignore("backfill_unlinked");
+    for (const [position, { root, slot }] of blocks.entries()) {
+      const isHeld = slot <= gap.floor && (await store.canonicalRoot(slot)) === root && (await store.block(root));
+      if (isHeld) return { blocks: blocks.slice(0, position + 1), joinsHistory: true };
+    }
+    return { blocks, joinsHistory: false };
   }
 
   /** One block a turn of the work queue, so that nothing urgent waits for a whole batch. */
