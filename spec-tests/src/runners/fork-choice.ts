@@ -1,18 +1,19 @@
 // The fork_choice and sync cases, run through the node's own `Chain` with a manual clock and a store in memory.
 import assert from "node:assert/strict";
-import { Chain } from "@cresset/chain";
+import { Chain, type DataAvailability } from "@cresset/chain";
 import { type Hex, inlineVerifier, type SignatureVerifier } from "@cresset/crypto";
 import { describeError, isForkFrom, ManualClock, narrow, SlotClock, type Verdict } from "@cresset/spec";
 import { SharedCaches } from "@cresset/state-transition";
 import { ChainStore, memoryMedium } from "@cresset/storage";
 import { pino } from "pino";
 import { Registry } from "prom-client";
-import { type Handler, type Runner, runnerOf, Skipped, type VectorCase } from "../vector-case.ts";
+import { type Handler, type Runner, runnerOf, type VectorCase } from "../vector-case.ts";
 import { type Checks, runChecks } from "./fork-choice-checks.ts";
+import { SidecarFeed, type StepData } from "./fork-choice-data.ts";
 import { ScriptedEngine, type StatusStep } from "./fork-choice-engine.ts";
 
 /** `valid` is true unless it is given. Sidecars come with a block, or under Gloas with a payload. */
-interface Step {
+interface Step extends StepData {
   readonly tick?: string;
   readonly checks?: Checks;
   readonly block?: string;
@@ -24,29 +25,28 @@ interface Step {
   readonly block_hash?: Hex;
   readonly payload_status?: StatusStep;
   readonly valid?: boolean;
-  readonly blobs?: string;
-  readonly proofs?: readonly string[];
-  readonly columns?: readonly string[];
 }
 
 const STEP_DETAILS = ["valid", "blobs", "proofs", "columns", "payload_status"];
 /** The specification's handlers keep nothing for later. */
 const AT_ONCE = { keepWaiting: false };
+const ALWAYS_AVAILABLE: DataAvailability = { isAvailable: async () => true };
 export const TRUSTING_VERIFIER: SignatureVerifier = { verify: async (sets) => sets.map(() => true) };
 
 class Scenario {
   private readonly engine = new ScriptedEngine();
   private readonly clock = new ManualClock(0);
   private readonly errors: string[] = [];
-  private step: Step = {};
+  private readonly sidecars: SidecarFeed;
 
-  constructor(private readonly vector: VectorCase) {}
+  constructor(private readonly vector: VectorCase) {
+    this.sidecars = new SidecarFeed(vector);
+  }
 
   async run(steps: readonly Step[]): Promise<void> {
-    const chain = await this.open();
+    const chain = await this.open(steps);
     try {
       for (const [position, step] of steps.entries()) {
-        this.step = step;
         await this.take(chain, step).catch((error) => {
           throw new Error(`step ${position} (${Object.keys(step).join(", ")}): ${describeError(error)}`);
         });
@@ -59,7 +59,7 @@ class Scenario {
     assert.deepEqual(this.errors, []);
   }
 
-  private async open(): Promise<Chain> {
+  private async open(steps: readonly Step[]): Promise<Chain> {
     const { vector, clock, engine } = this;
     const { spec } = vector;
     const state = vector.state("anchor_state");
@@ -69,6 +69,8 @@ class Scenario {
     clock.set(slotClock.startOf(state.slot));
     const caches = new SharedCaches();
     const identity = { name: vector.path.name, genesisForkVersion: spec.config.GENESIS_FORK_VERSION };
+    // From Fulu on, the generators take data as available in a case that lists no columns.
+    const assumesData = isForkFrom(vector.fork, "fulu") && steps.every((step) => step.columns === undefined);
     const options = {
       spec,
       clock,
@@ -76,16 +78,11 @@ class Scenario {
       caches,
       store: await ChainStore.openOn(memoryMedium(), identity),
       verifier: vector.checksSignatures ? inlineVerifier(caches.keyTable) : TRUSTING_VERIFIER,
-      availability: { isAvailable: () => this.isAvailable() },
+      availability: assumesData ? ALWAYS_AVAILABLE : undefined,
       log: pino({ level: "error" }, { write: (line) => this.errors.push(line) }),
       registry: new Registry(),
     };
     return Chain.start(options, { state, block });
-  }
-
-  /** From Fulu on, the generators take data as available unless the step lists its columns. */
-  private async isAvailable(): Promise<boolean> {
-    return isForkFrom(this.vector.fork, "fulu") && this.step.columns === undefined;
   }
 
   private async take(chain: Chain, step: Step): Promise<void> {
@@ -102,12 +99,19 @@ class Scenario {
     assert.equal(isTaken, step.valid ?? true, `the verdict is ${JSON.stringify(verdict)}`);
   }
 
-  private deliver(chain: Chain, step: Step): Promise<Verdict<unknown>> {
+  private async deliver(chain: Chain, step: Step): Promise<Verdict<unknown>> {
     const { vector } = this;
     const { block, execution_payload: payload, attestation, attester_slashing: slashing } = step;
     const { payload_attestation_message: payloadVote } = step;
-    if (block) return chain.importBlock(vector.message(block, "SignedBeaconBlock"), "sync", AT_ONCE);
-    if (payload) return chain.importPayload(vector.message(payload, "SignedExecutionPayloadEnvelope"), "sync", AT_ONCE);
+    if (block) {
+      const signed = vector.message(block, "SignedBeaconBlock");
+      return (await this.sidecars.beforeBlock(chain, step, signed)) ?? chain.importBlock(signed, "sync", AT_ONCE);
+    }
+    if (payload) {
+      const envelope = vector.message(payload, "SignedExecutionPayloadEnvelope");
+      const refusal = await this.sidecars.beforePayload(chain, step, envelope.message.beaconBlockRoot);
+      return refusal ?? chain.importPayload(envelope, "sync", AT_ONCE);
+    }
     if (attestation) return chain.votes.importAttestation(vector.message(attestation, "Attestation"), "sync");
     if (slashing) return chain.votes.importAttesterSlashing(vector.message(slashing, "AttesterSlashing"));
     assert(payloadVote, "unknown step");
@@ -115,13 +119,7 @@ class Scenario {
   }
 }
 
-const runSteps: Handler = (vector) => {
-  const steps = vector.yaml<Step[]>("steps");
-  if (steps.some(({ proofs, columns }) => (proofs ?? columns ?? []).length > 0)) {
-    throw new Skipped(`fork_choice/${vector.path.handler}/${vector.path.name}: it needs KZG`);
-  }
-  return new Scenario(vector).run(steps);
-};
+const runSteps: Handler = (vector) => new Scenario(vector).run(vector.yaml<Step[]>("steps"));
 
 const FORK_CHOICE_HANDLERS = [
   "deposit_with_reorg",
