@@ -11,7 +11,7 @@ export const KEYS = Array.from({ length: 64 }, (_, index) => interopSecretKey(in
 export const FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
 /** A node with the embedded engine, just before genesis. */
-export async function startLocalNode(fork, forkEpochs = {}, values = {}) {
+export async function startLocalNode(fork, forkEpochs = {}, values = {}, blobPool = undefined) {
   const spec = localSpec({ preset: "minimal", fork, forkEpochs, values: { SLOT_DURATION_MS: "2000", ...values } });
   const executionHeader = executionGenesis(spec, GENESIS_TIME).header;
   const state = localGenesis(spec, {
@@ -19,10 +19,14 @@ export async function startLocalNode(fork, forkEpochs = {}, values = {}) {
     pubkeys: KEYS.map((key) => key.publicKey),
     executionHeader,
   });
-  const engine = new EmbeddedEngine(spec, {
-    genesisTime: GENESIS_TIME,
-    genesisValidatorsRoot: state.genesisValidatorsRoot,
-  });
+  const engine = new EmbeddedEngine(
+    spec,
+    {
+      genesisTime: GENESIS_TIME,
+      genesisValidatorsRoot: state.genesisValidatorsRoot,
+    },
+    blobPool,
+  );
   const node = await startNode({ state, engine, now: GENESIS_TIME * 1000 - 1 });
   onTestFinished(() => node.close());
   return node;

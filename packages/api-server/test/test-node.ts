@@ -72,6 +72,7 @@ export async function startNode({ state, block, engine, now = Number(state.genes
     spec,
     chain,
     pools,
+    producer,
     sync,
     registry,
     published,

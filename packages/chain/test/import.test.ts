@@ -226,7 +226,7 @@ describe("importing Gloas payloads", () => {
     const node = await TestNode.start(genesis, 1);
     const { block, envelope, root } = build(genesis, 1, { blobs: 1 });
     await node.sync({ block });
-    expect(await node.chain.importPayload(envelope, "gossip")).toMatchObject({ rule: "data_unavailable" });
+    expect(await node.chain.importPayload(envelope, "gossip")).toEqual({ kind: "wait", until: { kind: "data", root } });
     expect([node.chain.head.payloadStatus, await node.chain.isDataAvailable(root)]).toEqual(["empty", false]);
   });
 

@@ -73,7 +73,7 @@ describe.skipIf(!hasSharedData("the chain on recorded data"))("recorded chains",
     const node = await TestNode.start({ state }, 140);
     await node.sync(...blocks.filter(({ block }) => block.message.slot < 62n));
     const { block } = blocks.find((each) => each.block.message.slot === 62n);
-    expect(await node.chain.importBlock(block, "sync")).toMatchObject({ kind: "ignore", rule: "data_unavailable" });
+    expect(await node.chain.importBlock(block, "sync")).toMatchObject({ kind: "wait", until: { kind: "data" } });
   });
 
   describe("the merge block", () => {

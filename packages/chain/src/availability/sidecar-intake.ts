@@ -112,7 +112,11 @@ export class SidecarIntake {
     try {
       sidecars = await this.build(block, claim, data);
     } catch (error) {
-      if (error instanceof KzgInputError) return reject("blob_malformed", error.message);
+      if (error instanceof KzgInputError)
+        return reject(
+          "blob_malformed",
+          `a blob is no list of field elements, or its proofs are amiss (${error.message})`,
+        );
       throw error;
     }
     const pieces = await this.verifyAll(claim, sidecars, isOwn ? "local" : "api");

@@ -45,8 +45,9 @@ export class LocalNetwork {
   clock = new ManualClock(GENESIS_TIME * 1000);
 
   /** `prepare` may change the genesis state. */
-  static async start(fork, { prepare, ...settings } = {}) {
+  static async start(fork, { prepare, blobPool, ...settings } = {}) {
     const network = new LocalNetwork();
+    network.blobPool = blobPool;
     network.spec = localSpec({ preset: "minimal", fork, ...settings });
     const executionHeader = executionGenesis(network.spec, GENESIS_TIME).header;
     const pubkeys = KEYS.map((key) => key.publicKey);
@@ -64,11 +65,11 @@ export class LocalNetwork {
     const log = pino({ level: "warn" }, { write: (line) => this.warnings.push(JSON.parse(line)) });
     const identity = { name: "dev", genesisForkVersion: spec.config.GENESIS_FORK_VERSION };
     const store = await ChainStore.openOn(this.medium, identity);
-    this.engine = new EmbeddedEngine(spec, { genesisTime: GENESIS_TIME, genesisValidatorsRoot });
+    this.engine = new EmbeddedEngine(spec, { genesisTime: GENESIS_TIME, genesisValidatorsRoot }, this.blobPool);
     const chain = await makeChain({ spec, clock, store, caches, verifier, engine: this.engine, log, registry });
     const pools = new Pools({ chain, verifier, registry });
     const producer = new Producer({ chain, pools, verifier, feeRecipient: FEE_RECIPIENT, log, registry });
-    Object.assign(this, { chain, pools, producer, registry });
+    Object.assign(this, { verifier, chain, pools, producer, registry });
     await chain.idle();
   }
 
