@@ -1,3 +1,4 @@
+import { toHex } from "@cresset/crypto";
 import { describe, expect, it } from "vitest";
 import { build, buildChain, genesisOf } from "./support/block-builder.ts";
 import { ScriptedEngine, TestNode } from "./support/test-node.ts";
@@ -73,6 +74,49 @@ describe.each(["fulu", "gloas"])("the chain and its engine under %s", (fork) => 
     await node.setSlot(33);
     await node.sync(first);
     expect(node.chain.head).toMatchObject({ root: first.root, payloadStatus: "full" });
+  });
+
+  it("rejoins at once, without a restart, when the engine that refused a block is replaced", async () => {
+    const node = await TestNode.start(genesis, 4);
+    node.engine.fallback = "SYNCING";
+    await node.sync(first, second);
+    node.engine.invalid(third.hash, first.hash);
+    expect((await importPayloadOf(node, third)).rule).toBe("payload_invalid");
+    expect(node.chain.head).toMatchObject(headWithoutSecondPayload);
+    Object.assign(node.engine, { fallback: "VALID", answers: new Map() });
+    node.engine.announceRestart({ hadObjected: true });
+    await node.chain.idle();
+    expect(node.chain.head).toMatchObject({ optimistic: false, root: fork === "gloas" ? third.root : second.root });
+    await node.sync(third, fourth);
+    expect(node.chain.head).toMatchObject({ root: fourth.root, optimistic: false });
+  });
+
+  it("sends the latest payloads in order to an engine that has lost several, and few to one that is far behind", async () => {
+    const node = await TestNode.start(genesis, 4);
+    await node.sync(first, second, third, fourth);
+    const { engine } = node;
+    const hashes = [first, second, third, fourth].map(({ hash }) => hash);
+    Object.assign(engine, { fallback: "SYNCING", payloads: [] });
+    engine.announceRestart({ hadObjected: false });
+    await node.setSlot(5);
+    expect(engine.payloads).toEqual([fourth.hash, first.hash]);
+
+    let known = 1;
+    engine.newPayload = async (_fork, { executionPayload }) => {
+      const position = hashes.indexOf(toHex(executionPayload.blockHash));
+      if (position === known) known++;
+      return { status: position < known ? "VALID" : "SYNCING" };
+    };
+    engine.answer = () => ({ status: known === 4 ? "VALID" : "SYNCING" });
+    engine.announceRestart({ hadObjected: false });
+    await node.chain.idle();
+    expect(known).toBe(4);
+  });
+
+  it("tells the engine of our custody columns from Gloas on", async () => {
+    const node = await TestNode.start(genesis, 1);
+    await node.sync(first);
+    expect(node.engine.custodyColumns).toEqual(fork === "gloas" ? node.chain.custody.advertisedColumns : undefined);
   });
 
   it("sends the head's payload to an engine that has lost it", async () => {

@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fromHex, toHex } from "@cresset/crypto";
-import { executionBlockHash, HttpEngine, JwtSecret } from "@cresset/execution";
+import { EngineMetrics, executionBlockHash, HttpEngine, JwtSecret } from "@cresset/execution";
 import { localSpec, systemClock } from "@cresset/spec";
 import pino from "pino";
 import { Registry } from "prom-client";
@@ -36,7 +36,7 @@ describe.runIf(hasGeth())("with a real geth", () => {
       secret: new JwtSecret(secret),
       clock: systemClock,
       logger: pino({ level: "silent" }),
-      registry: new Registry(),
+      metrics: new EngineMetrics(new Registry()),
     });
 
   beforeAll(async () => {

@@ -6,7 +6,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { inspect } from "node:util";
 import { toHex } from "@cresset/crypto";
-import { EmbeddedEngine, executionGenesis, HttpEngine, JwtSecret, readJwtSecret } from "@cresset/execution";
+import {
+  EmbeddedEngine,
+  EngineMetrics,
+  executionGenesis,
+  HttpEngine,
+  JwtSecret,
+  readJwtSecret,
+} from "@cresset/execution";
 import { localSpec, ManualClock } from "@cresset/spec";
 import pino from "pino";
 import { Registry } from "prom-client";
@@ -23,7 +30,14 @@ const ID = "0x0000000000000001";
 function engineAt(url) {
   const [clock, registry, log] = [new ManualClock(1_700_000_000_500), new Registry(), []];
   const logger = pino({}, { write: (line) => log.push(JSON.parse(line).msg) });
-  const engine = new HttpEngine({ spec, url, secret: new JwtSecret(SECRET), clock, logger, registry });
+  const engine = new HttpEngine({
+    spec,
+    url,
+    secret: new JwtSecret(SECRET),
+    clock,
+    logger,
+    metrics: new EngineMetrics(registry),
+  });
   onTestFinished(() => engine.close());
   return { engine, clock, registry, log };
 }
@@ -177,13 +191,51 @@ describe("the Engine API client", () => {
     const { port } = server.address();
     await new Promise((resolve) => server.close(resolve));
     expect([await engine.probe(), await engine.probe()]).toEqual(["offline", "offline"]);
-    expect(await registry.metrics()).toContain('failures_total{method="eth_syncing",failure="unreachable"} 2');
+    expect(await registry.metrics()).toContain('method="eth_syncing",failure="unreachable"} 2');
     await once(server.listen(port, "127.0.0.1"), "listening");
     expect(await engine.probe()).toBe("online");
     expect(log).toEqual([
       expect.stringContaining("cannot be reached (ECONNREFUSED)"),
       expect.stringMatching(/online$/),
     ]);
+  });
+
+  it("says when the engine is slow or syncing", async () => {
+    const { request } = await sample("fulu");
+    let [delay, status] = [3000, "VALID"];
+    const { engine, clock, log } = await engineAnswering(() => {
+      clock.set(clock.now() + delay);
+      return { status, payloadStatus: { status } };
+    });
+    await engine.newPayload("fulu", request);
+    [delay, status] = [0, "SYNCING"];
+    await engine.newPayload("fulu", request);
+    await engine.forkchoiceUpdated("fulu", HEAD);
+    expect(engine.health.trouble).toBe("syncing");
+    status = "VALID";
+    await engine.forkchoiceUpdated("fulu", HEAD);
+    expect(log.map((line) => /is (\w+)/.exec(line)[1])).toEqual(["slow", "online", "syncing", "online"]);
+  });
+
+  it("names our custody columns under Gloas, except when it orders a payload", async () => {
+    const { engine, calls } = await engineAnswering(() => ({ payloadStatus: { status: "VALID" } }));
+    engine.setCustodyColumns([0, 9, 127]);
+    await engine.forkchoiceUpdated("gloas", HEAD);
+    await engine.forkchoiceUpdated("gloas", HEAD, attributesAt(6));
+    expect(calls.map(({ params }) => params[2])).toEqual([`0x0102${"00".repeat(13)}80`, null]);
+  });
+
+  it("reads blobs with one proof before Fulu, and holds a bad answer about blobs against nobody", async () => {
+    const [blob, proof] = [filled(131_072, 1), filled(48, 2)];
+    const results = [[null, toEngineJson({ blob, proof })], null, [null]];
+    const { engine, calls } = await engineAnswering(() => results.shift());
+    const hashes = [filled(32, 1), filled(32, 2)];
+    const [missing, found] = await engine.getBlobs("electra", hashes);
+    expect([missing, toHex(found.blob) === toHex(blob), found.proofs]).toEqual([undefined, true, [proof]]);
+    expect(await engine.getBlobs("fulu", hashes)).toEqual([undefined, undefined]);
+    await expect(engine.getBlobs("fulu", hashes)).rejects.toThrow("result is not a list of 2");
+    expect(calls.map(({ method }) => method.slice(-2))).toEqual(["V1", "V2", "V2"]);
+    expect(engine.status).toBe("unknown");
   });
 
   it("reads proof-of-work blocks", async () => {

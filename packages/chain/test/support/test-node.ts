@@ -35,6 +35,15 @@ export class ScriptedEngine {
     return this.answer(state.headBlockHash);
   }
 
+  setCustodyColumns(columns) {
+    this.custodyColumns = columns;
+  }
+
+  onRestart(listener) {
+    this.announceRestart = listener;
+    return () => undefined;
+  }
+
   async powBlock(hash) {
     return this.powBlocks.get(toHex(hash));
   }
