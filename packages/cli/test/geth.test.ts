@@ -1,0 +1,100 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { toHex } from "@cresset/crypto";
+import { EngineMetrics, HttpEngine } from "@cresset/execution";
+import { networkFromFolder, systemClock } from "@cresset/spec";
+import { pino } from "pino";
+import { Registry } from "prom-client";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { devGenesis, gethProgram, hasGeth, plannedGeth, startGethNetwork } from "./geth-network.ts";
+import { expectRefusal, FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
+
+const SLOTS_PER_EPOCH = 8;
+const slotOf = async (node) => Number((await node.head()).header.message.slot);
+
+async function blocksOf(node, epoch) {
+  const slots = Array.from({ length: SLOTS_PER_EPOCH }, (_, offset) => epoch * SLOTS_PER_EPOCH + offset);
+  const answers = await Promise.all(slots.map((slot) => node.get(`/eth/v2/beacon/blocks/${slot}`)));
+  return answers
+    .filter(({ data }) => data !== undefined)
+    .map(({ version, data: { message } }) => {
+      const { blob_kzg_commitments: commitments } = message.body.signed_execution_payload_bid?.message ?? message.body;
+      return { version, slot: message.slot, commitments };
+    });
+}
+
+/** Every version of `getBlobs` that this geth serves, for blobs that wait in its pool. */
+async function checkPool({ geth: { url, secret }, folder, blobs: [{ hash, blob, cells, proofs }] }) {
+  const { spec } = networkFromFolder(folder);
+  const [logger, metrics] = [pino({ level: "silent" }), new EngineMetrics(new Registry())];
+  const engine = new HttpEngine({ spec, url, secret, clock: systemClock, logger, metrics });
+  onTestFinished(() => engine.close());
+  const unknown = hash.with(5, hash[5] ^ 1);
+  const found = await until(async () => (await engine.getBlobs("gloas", [hash]).catch(() => []))[0]);
+  expect([toHex(found.blob) === toHex(blob), found.proofs.map(toHex)]).toEqual([true, proofs.map(toHex)]);
+
+  const { versions } = await engine.identify({ code: "CR", name: "test", version: "1", commit: new Uint8Array(4) });
+  expect(versions).toMatchObject([{ code: "GE" }]);
+  const partial = await until(() => engine.getBlobs("gloas", [unknown, hash]).catch(() => false));
+  expect(partial.map((each) => each !== undefined)).toEqual([false, true]);
+  const columns = [1, 10, 127];
+  const [none, some] = await until(() => engine.getCells([unknown, hash], columns).catch(() => false));
+  expect(none).toEqual([undefined, undefined, undefined]);
+  expect(some.map(({ cell }) => toHex(cell))).toEqual(columns.map((column) => toHex(cells[column])));
+}
+
+describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", () => {
+  beforeAll(() => void gethProgram(), 900_000);
+
+  test("finalizes across Electra, Fulu, a new blob limit and Gloas with blobs, and outlives a killed geth", async () => {
+    const schedule = ["--fork", "electra", "--fork-epoch", "fulu=1,gloas=3", "--blob-limit", "2=1"];
+    const network = await startGethNetwork([...schedule, "--validators", "16"], 2);
+    const { dev, geth, blobs } = network;
+    await until(async () => Number((await dev.finalized()).epoch) >= 4);
+
+    const epochs = await Promise.all([0, 1, 2, 3].map((epoch) => blocksOf(dev, epoch)));
+    expect(epochs.map((blocks) => blocks.at(-1).version)).toEqual(["electra", "fulu", "fulu", "gloas"]);
+    const most = epochs.slice(1).map((blocks) => Math.max(...blocks.map(({ commitments }) => commitments.length)));
+    expect(most, [...network.sendingErrors].join("\n")).toEqual([2, 1, 1]);
+    const { slot, commitments } = epochs[1].find((block) => block.commitments.length === 2);
+    const sent = commitments.map((each) => toHex(blobs.find(({ commitment }) => toHex(commitment) === each).blob));
+    expect((await dev.get(`/eth/v1/beacon/blobs/${slot}`)).data.map((blob, at) => blob === sent[at])).toEqual([
+      true,
+      true,
+    ]);
+    const finalBlock = await until(() =>
+      geth.call("eth_getBlockByNumber", ["finalized", false], (json) =>
+        json.field("slotNumber").orNothing()?.quantity(),
+      ),
+    );
+    expect(finalBlock).toBeGreaterThanOrEqual(3 * SLOTS_PER_EPOCH);
+
+    await geth.kill();
+    await until(async () => (await dev.get("/eth/v1/node/syncing")).data.el_offline);
+    const slotWhenKilled = await slotOf(dev);
+    await geth.start();
+    await until(async () => (await slotOf(dev)) > slotWhenKilled + 2);
+    expect((await dev.get("/eth/v1/node/syncing")).data).toMatchObject({ el_offline: false, is_optimistic: false });
+
+    expect(await dev.stop("SIGTERM")).toBe(0);
+    await checkPool(network);
+  }, 300_000);
+
+  test("takes its genesis from a geth that is running", async () => {
+    const [geth, datadir, file] = [await plannedGeth(), scratchFolder(), join(scratchFolder(), "genesis.json")];
+    const genesis = devGenesis();
+    writeFileSync(
+      file,
+      JSON.stringify({ ...genesis, config: { ...genesis.config, bogotaTime: undefined, chainId: 77 } }),
+    );
+    await geth.start(file);
+    const flags = ["dev", "--validators", "8", "--slot-ms", "1000", ...FREE_PORTS];
+    await expectRefusal([...flags, ...geth.flags, "--fork-epoch", "gloas=1"], "--execution-genesis");
+    const dev = await startNode([...flags, ...geth.flags, "--datadir", datadir]);
+    await until(async () => (await geth.call("eth_blockNumber", [], (json) => json.quantity())) >= 2n);
+    expect(readFileSync(join(datadir, "network/config.yaml"), "utf8")).toMatch(/^DEPOSIT_CHAIN_ID: 77$/m);
+    await dev.stop("SIGTERM");
+    await expectRefusal([...flags, "--datadir", datadir], "need a real execution client");
+    await expectRefusal([...flags, ...geth.flags], "has blocks already");
+  });
+});
