@@ -37,9 +37,9 @@ function contentsOf(block) {
 }
 
 describe.skipIf(!hasSharedData("starting on public networks' data"))("cresset beacon", () => {
-  test("takes the next real Sepolia block as its optimistic head, and keeps it over a restart", async () => {
+  test("starts from a Sepolia state alone, takes the next real block as its optimistic head, and keeps it", async () => {
     const { flags, calls, datadir } = await offlineNode("sepolia");
-    const node = await startNode([...flags, ...CHECKPOINT, "--ignore-ws-check"]);
+    const node = await startNode([...flags, "--checkpoint-state", STATE, "--ignore-ws-check"]);
     const posted = await fetch(`${node.url}/eth/v2/beacon/blocks`, {
       method: "POST",
       headers: { "content-type": "application/octet-stream", "eth-consensus-version": "fulu" },
