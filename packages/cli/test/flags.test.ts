@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { defineCommand } from "../src/flags/define-command.ts";
-import { NODE_FLAGS } from "../src/flags/node-flags.ts";
+import { NODE_FLAGS, nodeOptionsOf } from "../src/flags/node-flags.ts";
 import { asTextLine } from "../src/logging.ts";
 import { expectRefusal, scratchFolder } from "./processes.ts";
 
@@ -42,6 +42,27 @@ test.each([
   });
 });
 
+test("execution clients share one secret, or have one each", async () => {
+  const engines = async (secrets) =>
+    nodeOptionsOf(
+      await parsed(["--execution-endpoint", "a", "--execution-endpoints", "b", "--execution-jwt", secrets]),
+    );
+  expect((await engines("x")).engine.map(Object.values).join(" ")).toBe("a,x b,x");
+  expect((await engines("x,y")).engine.map(Object.values).join(" ")).toBe("a,x b,y");
+  await expect(engines("x,y,z")).rejects.toThrow("give one, or one for each");
+});
+
+test("banned roots come from the flag or from a file, as people save it", async () => {
+  const roots = ["ab", "cd"].map((digits) => `0x${digits.repeat(32)}`);
+  const banned = async (value) => nodeOptionsOf(await parsed(["--invalid-block-roots", value])).bannedRoots;
+  expect(await banned(roots.join().toUpperCase())).toEqual(roots);
+  const text = `\ufeff# bad blocks\r\n"${roots[0]}",\r\n  ${roots[1].slice(2).toUpperCase()} # a twin\r\n`;
+  for (const contents of [text, Buffer.from(text, "utf16le")])
+    expect(await banned(file("roots", contents))).toEqual(roots);
+  await expect(banned(roots[0].slice(0, -1))).rejects.toThrow("64 hexadecimal digits, not 63");
+  await expect(banned(file("roots", `${roots[0]}\n0x12`))).rejects.toThrow("entry 2 is not a block root");
+});
+
 test("the command line comes before variables, and variables before the file", async () => {
   vi.stubEnv("CRESSET_CONFIG", file("a.yaml", "port: 1\nhttp-port: 1\nmetrics-port: 1\nhttp: true\nquic-port: 1"));
   vi.stubEnv("CRESSET_PORT", "2");
@@ -54,7 +75,7 @@ test("the command line comes before variables, and variables before the file", a
     metricsPort: 1,
     http: false,
     quicPort: 1,
-    executionJwt: "jwt",
+    executionJwt: ["jwt"],
   });
 });
 
@@ -75,6 +96,7 @@ test.each([
   [["dev", "--port", "1", "--port", "2"], "more than once"],
   [["dev", "--fork-epoch", "deneb=3"], "deneb is not after fulu"],
   [["dev", "--validators", "3"], "at least 8"],
+  [["dev", "--supernode", "--semi-supernode"], "only one of --supernode"],
   [["dev", "--keys", "60..64"], "has validators 0..63"],
   [["dev", "--keys", "9..3"], "ascending"],
   [["dev", "--testnet-dir", "x"], "needs --keys"],
