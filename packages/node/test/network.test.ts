@@ -108,7 +108,8 @@ describe.each([
     const client = await connect(follower, [(await connect(source))[transport]]);
     await reaches(follower, at(42));
     expect(client.complaints()).toEqual([]);
-    expect(statusOf(follower.chain)).toMatchObject({ headSlot: 42n, earliestAvailableSlot: 27n });
+    // The anchor came without its columns, and backfill waits for a quiet moment, which a standing clock never brings.
+    expect(statusOf(follower.chain)).toMatchObject({ headSlot: 42n, earliestAvailableSlot: 28n });
     const byRange = (startSlot, count) => respondersOf(follower.chain).blocksByRange({ startSlot, count, step: 1n });
     expect(() => byRange(26n, 4n)).toThrow(expect.objectContaining({ code: "resourceUnavailable" }));
     const ancestry = [];
