@@ -53,6 +53,29 @@ it("takes votes again after a clock that ran ahead is set right", () => {
   expect(scene.vote("a", 1, [0]).kind).toBe("accept");
 });
 
+it("leaves a removed branch, even one that alone had justified and finalized the common chain", () => {
+  const scene = new Scene(fulu);
+  const [first, second] = [
+    { epoch: 1, root: rootOf("a") },
+    { epoch: 2, root: rootOf("bad") },
+  ];
+  scene.block("a", full("anchor"), 8);
+  scene.block("bad", full("a"), 16);
+  scene.block("good", full("a"), 17);
+  scene.block("rival", full("a"), 18);
+  scene.block("worse", full("bad"), 24, { justified: second, unrealizedJustified: second, finalized: first });
+  scene.vote("worse", 24, range(50));
+  scene.vote("rival", 24, [60]);
+  scene.vote("good", 24, [61, 62]);
+  scene.forkChoice.onTick(800);
+  expect(scene.forkChoice.remove(rootOf("bad")).map(({ root }) => root)).toEqual([rootOf("bad"), rootOf("worse")]);
+  expect(scene.forkChoice.justified).toEqual(first);
+  expect(scene.forkChoice.viableLeaves()).toContainEqual({ ...full("good"), weight: 64n * 10n ** 9n });
+  const restored = ForkChoice.decode(fulu, scene.forkChoice.encode());
+  restored.setStakes(scene.forkChoice.stakes);
+  expect(restored.findHead()).toEqual({ ...full("good"), viable: true });
+});
+
 describe("optimistic blocks", () => {
   function chain() {
     const scene = new Scene(fulu);

@@ -63,6 +63,7 @@ describe.each(["fulu", "gloas"])("a bad chain under %s", (fork) => {
     const network = await connect(node, await peersOf(bad, bad, good));
     await withTime(node, () => node.chain.head.root === goodHead.root && node.chain.head.payloadStatus === "full");
     await withTime(node, () => network.syncStatus().state !== "syncing" && network.peers().length === 3);
+    expect(node.engine.payloads.includes(bad[0].hash)).toBe(cause === "the engine");
     expect(node.chain.forkChoice.get(bad[1].root)).toBeUndefined();
 
     const slot = node.chain.clock.currentSlot;

@@ -99,6 +99,7 @@ export async function payloadAttestationData(
   checkDutySlot(chain, slot);
   const fork = chain.spec.forkAtSlot(slot);
   if (!isForkFrom(fork, "gloas")) throw new ProductionError("bad_request", `Slot ${slot} is before Gloas`);
+  if (chain.head.optimistic) throw optimisticError(chain.head.root);
   const canonical = ancestorAt(chain.head.node, slot);
   const block = canonical.slot === slot ? canonical : chain.forkChoice.blocks.find((node) => node.slot === slot);
   if (block === undefined) return undefined;

@@ -22,7 +22,7 @@ function entriesOf(value: unknown, place: string): [string, unknown][] {
 function numberOf(value: unknown, place: string): bigint {
   const text = Number.isSafeInteger(value) ? String(value) : value;
   if (typeof text === "string" && /^(0x[0-9a-f]{1,64}|\d{1,77})$/i.test(text)) return BigInt(text);
-  throw new RangeError(`${place} is not a whole number`);
+  throw new RangeError(`${place} is not a whole number, in quotes if it is large`);
 }
 
 function bytesOf(value: unknown, place: string): Uint8Array {

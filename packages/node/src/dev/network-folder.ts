@@ -119,6 +119,12 @@ export function createDevNetwork(folder: string, options: DevChainOptions, genes
 }
 
 function checkUnchanged(folder: string, spec: Spec, validators: number, options: DevChainOptions): void {
+  if (options.executionGenesis !== undefined && !existsSync(join(folder, GENESIS_FILE))) {
+    throw new FileError(
+      folder,
+      "this network was made without --execution-genesis. For a new one, use another --datadir",
+    );
+  }
   const limits = spec.config.BLOB_SCHEDULE.map(({ epoch, value }) => `${epoch}=${value}`);
   const wantedLimits = blobScheduleOf(options).map(
     ({ EPOCH, MAX_BLOBS_PER_BLOCK }) => `${EPOCH}=${MAX_BLOBS_PER_BLOCK}`,
