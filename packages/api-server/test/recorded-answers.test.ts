@@ -1,16 +1,18 @@
 // Other clients' answers on chains that they made, against ours on the same chains.
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beaconRoutes } from "@cresset/api";
+import { claimOf } from "@cresset/chain";
 import { decodeSignedBlock, networkFromFolder } from "@cresset/spec";
 import { decodeState } from "@cresset/state";
+import { decodeSidecar } from "@cresset/state-transition";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { hasSharedData, unpackShared } from "../../../test-support/shared-data.ts";
 import { engineSaying, startNode, type TestNode } from "./test-node.ts";
 
 const CHAINS = [
-  { name: "lodestar-all-forks", served: 41 },
-  { name: "prysm-geth", served: 19 },
+  { name: "lodestar-all-forks", served: 44 },
+  { name: "prysm-geth", served: 21 },
 ];
 
 /** Where Prysm departs from the contract. */
@@ -22,6 +24,14 @@ const readJson = (...path) => JSON.parse(readFileSync(join(...path), "utf8"));
 const lowerCaseHex = (_key, value) =>
   typeof value === "string" && value.startsWith("0x") ? value.toLowerCase() : value;
 const readAnswer = (...path) => JSON.parse(readFileSync(join(...path), "utf8"), lowerCaseHex);
+
+function recordedSidecars(spec, folder, slot) {
+  return ["blob_sidecars", "data_columns"]
+    .map((kind) => join(folder, kind, String(slot)))
+    .filter(existsSync)
+    .flatMap((path) => readdirSync(path).map((file) => readFileSync(join(path, file))))
+    .map((bytes) => ({ sidecar: decodeSidecar(spec, slot, new Uint8Array(bytes)), origin: "recording" }));
+}
 
 /** Takes out what the contract leaves to each client. */
 function comparable(path, body, other) {
@@ -47,12 +57,15 @@ describe.skipIf(!hasSharedData("recorded API answers")).each(CHAINS)("on $name",
     const powBlock = async (blockHash) => ({ blockHash, parentHash: blockHash, totalDifficulty: 0n });
     const engine = { ...engineSaying("VALID"), powBlock };
     node = await startNode({ state, engine, availability: { isAvailable: async () => true } });
+    await node.chain.custody.adopt(0n, "supernode");
     const slots = readdirSync(join(folder, "blocks"))
       .map((file) => Number.parseInt(file, 10))
       .sort((left, right) => left - right);
     for (const slot of slots) {
       node.goTo(slot);
       const block = decodeSignedBlock(spec, readFileSync(join(folder, "blocks", `${slot}.ssz`)));
+      const sidecars = recordedSidecars(spec, folder, slot);
+      expect(await node.chain.sidecars.receive(claimOf(spec, block), sidecars, "sync")).toEqual({ faults: [] });
       expect(await node.chain.importBlock(block, "sync")).toMatchObject({ kind: "accept" });
     }
   });
@@ -86,7 +99,9 @@ describe.skipIf(!hasSharedData("recorded API answers")).each(CHAINS)("on $name",
       if (path.includes("/states/64/")) theirBody.finalized = true;
       expect.soft(comparable(path, ourBody, theirBody), path).toEqual(comparable(path, theirBody, ourBody));
       const version = Object.entries(headers).find(([key]) => key.toLowerCase() === "eth-consensus-version")?.[1];
-      if (version) expect.soft(ours.headers.get("eth-consensus-version"), path).toBe(version);
+      // Blobs are the same in every fork, and the contract gives their route no version. Prysm adds one.
+      if (version && !path.includes("/beacon/blobs/"))
+        expect.soft(ours.headers.get("eth-consensus-version"), path).toBe(version);
     }
   });
 
