@@ -137,8 +137,11 @@ describe.runIf(hasSharedData("sync of a recorded chain"))("a chain recorded from
         availability: { isAvailable: async () => true },
       });
     const [source, follower] = [await start(), await start()];
+    // The recording has no sidecars to ask for. The source takes its custody before its blocks, as a real node does.
+    vi.spyOn(follower.chain.sidecars, "needed").mockResolvedValue([]);
+    const server = await connect(source);
     await source.sync(...roots.map(({ slot }) => ({ block: decodeSignedBlock(spec, read(`blocks/${slot}.ssz`)) })));
-    const client = await connect(follower, [(await connect(source)).quic]);
+    const client = await connect(follower, [server.quic]);
     await reaches(follower, { root: roots.at(-1).block_root });
     expect(follower.chain.finalized.epoch).toBe(24);
     expect(client.complaints()).toEqual([]);

@@ -198,8 +198,14 @@ export class Turn<Batch> {
 
   private stepBack(now: number): RangeAction<Batch>[] {
     const { run } = this;
-    const lowest = Math.max(this.context.sources.chain.floorSlot + 1, this.lead.head.earliestSlot);
-    if (run.isLinked || run.origin <= lowest) return this.giveUp("range_unlinked", "minor", now);
+    const firstOpenSlot = this.context.sources.chain.floorSlot + 1;
+    const lowest = Math.max(firstOpenSlot, this.lead.head.earliestSlot);
+    if (run.isLinked || run.origin <= firstOpenSlot) return this.giveUp("range_unlinked", "minor", now);
+    if (run.origin <= lowest) {
+      // Its branch leaves ours before its history begins, which is no fault.
+      this.abandon(now);
+      return [];
+    }
     if (run.lastHelper !== undefined) run.strangers.add(run.lastHelper);
     run.stepBack = Math.max(FIRST_STEP_BACK, run.stepBack * STEP_BACK_GROWTH);
     run.origin = Math.max(lowest, run.origin - run.stepBack);
@@ -209,12 +215,17 @@ export class Turn<Batch> {
     return [];
   }
 
-  private giveUp(rule: string, severity: Severity, now: number): RangeAction<Batch>[] {
+  private abandon(now: number): void {
     const { lead } = this;
     this.spans = [];
     this.fail(now);
     lead.run = undefined;
     lead.isSpent = lead.head === this.target;
+  }
+
+  private giveUp(rule: string, severity: Severity, now: number): RangeAction<Batch>[] {
+    const { lead } = this;
+    this.abandon(now);
     return [
       { kind: "blame", peer: lead.peer, rule, severity },
       { kind: "askStatus", peer: lead.peer },

@@ -82,6 +82,14 @@ describe("range sync", () => {
     expect(world.faults).toEqual(["alien range_unlinked"]);
   });
 
+  it("does not blame a peer whose branch leaves ours before its history starts", async () => {
+    const world = new World(150, upTo(100));
+    world.connect("pruned", branch(upTo(40), slotsFrom(41, 140), { tag: 1 }), { earliestSlot: 70 });
+    await world.run(5);
+    expect(Math.min(...world.requests.map(({ start }) => start))).toBe(70);
+    expect(world.faults).toEqual([]);
+  });
+
   const onBlocks = (change) => (values, name) => (name.startsWith("blocks") ? change(values) : values);
   const onEnvelopes = (change) => (values, name) => (name.startsWith("blocks") ? values : change(values));
   const liars = [
