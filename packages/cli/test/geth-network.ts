@@ -104,8 +104,7 @@ function keepSending(geth, blobs) {
 
 /**
  * `flags` are for `cresset dev`. geth puts blobs into blocks from Fulu on, up to `blobCount` in each.
- * `join(flags)` starts a beacon node with a new geth of its own, which has no peers and is fed by that node alone;
- * with `{ embedded: true }` the node uses the embedded engine instead.
+ * `join(flags)` starts a beacon node with a new geth of its own, which has no peers and is fed by that node alone.
  */
 export async function startGethNetwork(flags: string[], blobCount = 1) {
   const blobs = await Promise.all(Array.from({ length: blobCount }, (_, seed) => makeBlob(seed)));
@@ -118,12 +117,12 @@ export async function startGethNetwork(flags: string[], blobCount = 1) {
   await geth.start(join(folder, "genesis.json"));
   const sendingErrors = keepSending(geth, blobs);
 
-  async function joinWith(joining: string[] = [], { embedded = false } = {}) {
-    const engine = embedded ? undefined : await plannedGeth();
-    await engine?.start(join(folder, "genesis.json"));
+  async function joinWith(joining: string[]) {
+    const engine = await plannedGeth();
+    await engine.start(join(folder, "genesis.json"));
     const [address] = (await dev.get("/eth/v1/node/identity")).data.p2p_addresses;
     const where = ["--testnet-dir", folder, "--libp2p-addresses", address, "--datadir", scratchFolder()];
-    return startNode(["beacon", ...where, ...FREE_PORTS, ...(engine?.flags ?? []), ...joining]);
+    return startNode(["beacon", ...where, ...FREE_PORTS, ...engine.flags, ...joining]);
   }
   return { dev, geth, folder, blobs, sendingErrors, join: joinWith };
 }

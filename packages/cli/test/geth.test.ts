@@ -10,6 +10,7 @@ import { devGenesis, gethProgram, hasGeth, plannedGeth, startGethNetwork } from 
 import { expectRefusal, FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
 
 const SLOTS_PER_EPOCH = 8;
+const GLOAS_EPOCH = 6;
 const slotOf = async (node) => Number((await node.head()).header.message.slot);
 
 async function blocksOf(node, epoch) {
@@ -21,6 +22,36 @@ async function blocksOf(node, epoch) {
       const { blob_kzg_commitments: commitments } = message.body.signed_execution_payload_bid?.message ?? message.body;
       return { version, slot: message.slot, commitments };
     });
+}
+
+const columnsOf = async (node, slot) => (await node.get(`/eth/v1/debug/beacon/data_column_sidecars/${slot}`)).data;
+
+/** Once `epoch` is final, a node with the smallest custody and a new geth starts from there. `fork` is that epoch's. */
+async function checkLateNode({ dev, join: joinWith }, epoch, fork) {
+  await until(async () => Number((await dev.finalized()).epoch) >= epoch);
+  const late = await joinWith(["--checkpoint-sync-url", dev.url, "--genesis-backfill"]);
+  const { slot: anchor } = await late.logged("Began a new database");
+  const slotWhenJoined = await slotOf(dev);
+  await until(async () => (await slotOf(late)) > slotWhenJoined);
+  const { root } = await late.head();
+  expect((await dev.get(`/eth/v1/beacon/headers/${root}`)).data.canonical).toBe(true);
+  await Promise.all(["blocks", "blob data"].map((subject) => late.logged(`Backfill of ${subject} is complete`)));
+  expect((await late.get(`/eth/v2/beacon/blocks/${anchor}`)).version).toBe(fork);
+  expect(await late.metrics()).toMatch(/^beacon_custody_groups_backfilled 4$/m);
+
+  for (let past = 0; past < epoch; past++) {
+    const blocks = await blocksOf(dev, past);
+    expect(await blocksOf(late, past)).toEqual(blocks);
+    for (const { slot, version } of blocks.filter(({ commitments }) => commitments.length > 0)) {
+      const [kept, all] = [await columnsOf(late, slot), await columnsOf(dev, slot)];
+      expect(kept).toHaveLength(all.length === 0 ? 0 : 4);
+      expect(kept).toEqual(kept.map(({ index }) => all[index]));
+      if (version !== "gloas") continue;
+      const path = `/eth/v1/beacon/execution_payload_envelopes/${slot}`;
+      expect((await late.get(path)).data).toEqual((await dev.get(path)).data);
+    }
+  }
+  expect(await late.stop("SIGTERM")).toBe(0);
 }
 
 /** Every version of `getBlobs` that this geth serves, for blobs that wait in its pool. */
@@ -46,13 +77,14 @@ async function checkPool({ geth: { url, secret }, folder, blobs: [{ hash, blob, 
 describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", () => {
   beforeAll(() => void gethProgram(), 900_000);
 
-  test("finalizes across Electra, Fulu, a new blob limit and Gloas with blobs, and outlives a killed geth", async () => {
-    const schedule = ["--fork", "electra", "--fork-epoch", "fulu=1,gloas=3", "--blob-limit", "2=1"];
+  test("finalizes across Electra, Fulu, a new blob limit and Gloas, takes in late nodes and outlives a killed geth", async () => {
+    const schedule = ["--fork", "electra", "--fork-epoch", `fulu=1,gloas=${GLOAS_EPOCH}`, "--blob-limit", "2=1"];
     const network = await startGethNetwork([...schedule, "--validators", "16"], 2);
     const { dev, geth, blobs } = network;
-    await until(async () => Number((await dev.finalized()).epoch) >= 4);
+    await checkLateNode(network, 2, "fulu");
+    await checkLateNode(network, GLOAS_EPOCH + 1, "gloas");
 
-    const epochs = await Promise.all([0, 1, 2, 3].map((epoch) => blocksOf(dev, epoch)));
+    const epochs = await Promise.all([0, 1, 2, GLOAS_EPOCH].map((epoch) => blocksOf(dev, epoch)));
     expect(epochs.map((blocks) => blocks.at(-1).version)).toEqual(["electra", "fulu", "fulu", "gloas"]);
     const most = epochs.slice(1).map((blocks) => Math.max(...blocks.map(({ commitments }) => commitments.length)));
     expect(most, [...network.sendingErrors].join("\n")).toEqual([2, 1, 1]);
@@ -67,7 +99,7 @@ describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", ()
         json.field("slotNumber").orNothing()?.quantity(),
       ),
     );
-    expect(finalBlock).toBeGreaterThanOrEqual(3 * SLOTS_PER_EPOCH);
+    expect(finalBlock).toBeGreaterThanOrEqual(GLOAS_EPOCH * SLOTS_PER_EPOCH);
 
     await geth.kill();
     await until(async () => (await dev.get("/eth/v1/node/syncing")).data.el_offline);
@@ -78,7 +110,7 @@ describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", ()
 
     expect(await dev.stop("SIGTERM")).toBe(0);
     await checkPool(network);
-  }, 300_000);
+  }, 480_000);
 
   test("takes its genesis from a geth that is running", async () => {
     const [geth, datadir, file] = [await plannedGeth(), scratchFolder(), join(scratchFolder(), "genesis.json")];
