@@ -1,7 +1,7 @@
 // A local network on real geth, set up as docs/execution.md says, with blob transactions flowing.
 import { type ChildProcess, execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -50,15 +50,18 @@ export async function plannedGeth() {
   const call = (method, parameters, read) =>
     client.call(method, parameters, { timeoutMs: 30_000, maxBytes: 2 ** 22 }, read);
   let child: ChildProcess | undefined;
-  const kill = async () => child?.kill("SIGKILL") && (await once(child, "exit"));
+  const kill = async (signal = "SIGKILL") => child?.kill(signal) && (await once(child, "exit"));
   onTestFinished(async () => {
     client.close();
     await kill();
   });
 
-  /** Without `genesis`, it goes on from its database. */
+  /** With `genesis` it starts anew, and otherwise goes on from its database. */
   async function start(genesis?: string) {
-    if (genesis !== undefined) output(program, "--datadir", folder, "--cache", "16", "init", genesis);
+    if (genesis !== undefined) {
+      rmSync(join(folder, "geth"), { recursive: true, force: true });
+      output(program, "--datadir", folder, "--cache", "16", "init", genesis);
+    }
     const flags = ["--datadir", folder, "--syncmode", "full", "--cache", "64", "--networkid", `${CHAIN_ID}`];
     const api = ["--authrpc.port", `${port}`, "--authrpc.jwtsecret", jwt];
     child = spawn(program, [...flags, ...api, ...ISOLATION], { stdio: ["ignore", "ignore", "pipe"] });

@@ -77,7 +77,7 @@ async function checkPool({ geth: { url, secret }, folder, blobs: [{ hash, blob, 
 describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", () => {
   beforeAll(() => void gethProgram(), 900_000);
 
-  test("finalizes across Electra, Fulu, a new blob limit and Gloas, takes in late nodes and outlives a killed geth", async () => {
+  test("finalizes across Electra, Fulu, a new blob limit and Gloas, takes in late nodes and outlives geth's restarts", async () => {
     const schedule = ["--fork", "electra", "--fork-epoch", `fulu=1,gloas=${GLOAS_EPOCH}`, "--blob-limit", "2=1"];
     const network = await startGethNetwork([...schedule, "--validators", "16"], 2);
     const { dev, geth, blobs } = network;
@@ -101,12 +101,15 @@ describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", ()
     );
     expect(finalBlock).toBeGreaterThanOrEqual(GLOAS_EPOCH * SLOTS_PER_EPOCH);
 
-    await geth.kill();
-    await until(async () => (await dev.get("/eth/v1/node/syncing")).data.el_offline);
-    const slotWhenKilled = await slotOf(dev);
-    await geth.start();
-    await until(async () => (await slotOf(dev)) > slotWhenKilled + 2);
-    expect((await dev.get("/eth/v1/node/syncing")).data).toMatchObject({ el_offline: false, is_optimistic: false });
+    // What a killed geth keeps is chance, and with blocks but no state it needs peers. So it keeps all, or nothing.
+    for (const [signal, genesis] of [["SIGTERM"], ["SIGKILL", join(network.folder, "genesis.json")]]) {
+      await geth.kill(signal);
+      await until(async () => (await dev.get("/eth/v1/node/syncing")).data.el_offline);
+      const slotWhenKilled = await slotOf(dev);
+      await geth.start(genesis);
+      await until(async () => (await slotOf(dev)) > slotWhenKilled + 2);
+      expect((await dev.get("/eth/v1/node/syncing")).data).toMatchObject({ el_offline: false, is_optimistic: false });
+    }
 
     expect(await dev.stop("SIGTERM")).toBe(0);
     await checkPool(network);

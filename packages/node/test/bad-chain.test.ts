@@ -36,7 +36,9 @@ describe.each(["fulu", "gloas"])("a bad chain under %s", (fork) => {
   const common = buildChain(genesis, 12);
   const bad = buildChain(common.at(-1), 14, { label: "bad" });
   const good = [build(common.at(-1), 14, { votes: false })];
-  good.push(build(good[0], 20));
+  // Under Gloas the first bad block outlives its payload, and this block's votes are what outweighs it.
+  good.push(build(good[0], 15));
+  good.push(build(good[1], 20));
   const [now, goodHead] = [bad.at(-1).slot, { root: good.at(-1).root, payloadStatus: "full", optimistic: false }];
 
   async function nodeWith(blocks, overrides = {}) {
@@ -61,6 +63,7 @@ describe.each(["fulu", "gloas"])("a bad chain under %s", (fork) => {
     const node = await nodeWith([], { bannedRoots: cause === "a ban" ? [bad[0].root] : [] });
     if (cause === "the engine") node.engine.invalid(bad[0].hash, common.at(-1).hash);
     const network = await connect(node, await peersOf(bad, bad, good));
+    if (cause === "the engine") await withTime(node, () => node.engine.payloads.includes(bad[0].hash));
     await withTime(node, () => node.chain.head.root === goodHead.root && node.chain.head.payloadStatus === "full");
     await withTime(node, () => network.syncStatus().state !== "syncing" && network.peers().length === 3);
     expect(node.engine.payloads.includes(bad[0].hash)).toBe(cause === "the engine");
