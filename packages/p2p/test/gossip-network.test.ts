@@ -9,7 +9,7 @@ import { ForkDigests } from "../src/fork-digests.ts";
 import { TOPICS, topicId } from "../src/gossip/topics.ts";
 import { encodeChunk } from "../src/wire/chunks.ts";
 import { compressBlock } from "../src/wire/snappy.ts";
-import { blockAt, GENESIS_ROOT, spec, startBarePeer, startNode, until } from "./peers.ts";
+import { blockAt, columnAt, GENESIS_ROOT, spec, startBarePeer, startNode, until } from "./peers.ts";
 
 const SLOT = 100;
 const period = new ForkDigests(spec, GENESIS_ROOT).atSlot(SLOT);
@@ -17,6 +17,7 @@ const startAtSlot = (options) => startNode({ slot: SLOT, clock: new ManualClock(
 
 /** Never the same twice. */
 function messageOf(name) {
+  if (name === "data_column_sidecar") return columnAt(SLOT, 3);
   const fill = (value) => {
     for (const [key, field] of Object.entries(value)) {
       if (["slot", "slotNumber", "proposalSlot"].includes(key)) value[key] = BigInt(SLOT);
@@ -28,12 +29,14 @@ function messageOf(name) {
   return fill(TOPICS[name].typeAt(spec, "gloas").defaultValue());
 }
 
-it("carries every topic, and a slot's votes on subnets that the sender has not joined", async () => {
-  const heard = new Map(Object.keys(TOPICS).map((name) => [name, []]));
+it("carries every topic of Gloas, and a slot's votes on subnets that the sender has not joined", async () => {
+  const names = Object.keys(TOPICS).filter((name) => TOPICS[name].until === undefined);
+  const heard = new Map(names.map((name) => [name, []]));
   const validators = Object.fromEntries(
     [...heard].map(([name, list]) => [name, async (message, _peer, subnet) => accept(list.push({ message, subnet }))]),
   );
   const listener = await startAtSlot({ validators, subscribeAllSubnets: true });
+  listener.p2p.setCustody(4, [3]);
   const { p2p } = await startAtSlot({ staticPeers: [listener.tcp] });
   await until(() => p2p.gossip.publish("beacon_block", messageOf("beacon_block")));
   for (const name of heard.keys()) {

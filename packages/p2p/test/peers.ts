@@ -1,4 +1,5 @@
 // Real nodes, and bare libp2p peers that can be told to misbehave, all on loopback.
+import { randomBytes } from "node:crypto";
 import { accept, type Clock, localSpec, SlotClock, type Spec, systemClock } from "@cresset/spec";
 import { mplex } from "@libp2p/mplex";
 import { noise } from "@libp2p/noise";
@@ -38,6 +39,15 @@ export function envelopeAt(slot: number) {
   const envelope = spec.types.gloas.SignedExecutionPayloadEnvelope.defaultValue();
   envelope.message.payload.slotNumber = BigInt(slot);
   return envelope;
+}
+
+export function columnAt(slot, index, blobs = 1) {
+  const column = spec.typeOf(spec.forkAtSlot(slot), "DataColumnSidecar").defaultValue();
+  const filled = (size) => Array.from({ length: blobs }, () => new Uint8Array(randomBytes(size)));
+  Object.assign(column, { index: BigInt(index), column: filled(2048), kzgProofs: filled(48) });
+  if ("slot" in column) return { ...column, slot: BigInt(slot) };
+  column.signedBlockHeader.message.slot = BigInt(slot);
+  return { ...column, kzgCommitments: filled(48) };
 }
 
 type Overrides = Partial<P2pOptions> & {

@@ -6,18 +6,9 @@ import { describe, expect, it } from "vitest";
 import { PeerColumns } from "../src/peers/peer-columns.ts";
 import { protocolTable, wireProtocols } from "../src/reqresp/protocols.ts";
 import { columnCodec } from "../src/sidecar-formats.ts";
-import { spec, startNode, until } from "./peers.ts";
+import { columnAt, spec, startNode, until } from "./peers.ts";
 
 const ALL = [...Array(128).keys()];
-
-function columnAt(slot, index, blobs = 1) {
-  const column = spec.typeOf(spec.forkAtSlot(slot), "DataColumnSidecar").defaultValue();
-  const filled = (size) => Array.from({ length: blobs }, () => new Uint8Array(randomBytes(size)));
-  Object.assign(column, { index: BigInt(index), column: filled(2048), kzgProofs: filled(48) });
-  if ("slot" in column) return { ...column, slot: BigInt(slot) };
-  column.signedBlockHeader.message.slot = BigInt(slot);
-  return { ...column, kzgCommitments: filled(48) };
-}
 
 const chunkOf = (slot, column) => ({ slot, bytes: columnCodec(spec, spec.forkAtSlot(slot)).serialize(column) });
 
