@@ -18,6 +18,13 @@ function permutations(items) {
   return items.flatMap((item, at) => permutations(items.toSpliced(at, 1)).map((rest) => [item, ...rest]));
 }
 
+it.each(["fulu", "gloas"])("under %s, the check of each column's proofs is timed", async (fork) => {
+  const { node, required, gossip, bringBlockAndPayload } = await blobScene(fork);
+  await bringBlockAndPayload();
+  for (const sidecar of required.slice(0, 2)) accepted(await gossip(sidecar));
+  expect(await node.registry.metrics()).toMatch(/^beacon_kzg_verification_data_column_batch_seconds_count 2$/m);
+});
+
 describe.each(["electra", "fulu", "gloas"])("under %s", (fork) => {
   it("withheld data keeps the import back until its last piece has come", async () => {
     const { node, root, claim, required, missing, gossip, bringBlockAndPayload, isImported } = await blobScene(fork);

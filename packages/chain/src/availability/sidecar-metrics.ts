@@ -5,6 +5,7 @@ import { Counter, Histogram, type Registry } from "prom-client";
 export class SidecarMetrics {
   readonly gossipSeconds: Histogram;
   readonly inclusionSeconds: Histogram;
+  readonly cellProofSeconds: Histogram;
   readonly buildSeconds: Histogram;
   readonly rebuildSeconds: Histogram;
   readonly rebuiltColumns: Counter;
@@ -24,6 +25,10 @@ export class SidecarMetrics {
     this.inclusionSeconds = seconds(
       "beacon_data_column_sidecar_inclusion_proof_verification_seconds",
       "Time taken to check a column's inclusion proof",
+    );
+    this.cellProofSeconds = seconds(
+      "beacon_kzg_verification_data_column_batch_seconds",
+      "Time taken to check a column's KZG proofs, with the wait for its batch",
     );
     this.buildSeconds = seconds(
       "beacon_data_column_sidecar_computation_seconds",

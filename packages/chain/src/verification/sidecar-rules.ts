@@ -99,7 +99,9 @@ export const SIDECAR_RULES = {
   sidecar_kzg_proof: async (candidate) => {
     const { context, sidecar, urgency } = candidate;
     if ("blob" in sidecar) return rejectUnless((await verifyBlobProofs(context.kzg, [sidecar], urgency))[0]);
-    return rejectUnless(await verifyColumnProofs(context.kzg, sidecar, await candidate.commitments(), urgency));
+    const commitments = await candidate.commitments();
+    const stop = context.sidecarMetrics.cellProofSeconds.startTimer();
+    return rejectUnless(await verifyColumnProofs(context.kzg, sidecar, commitments, urgency).finally(stop));
   },
 
   sidecar_wrong_proposer: async ({ context, header, parentRoot, slot }) => {
