@@ -92,6 +92,16 @@ describe("backfill of blocks", () => {
     else expect(world.faults).toContain(`bad ${rule}`);
   });
 
+  it("blames a peer once for what it left out, though it is not asked again and the first block found is not final", async () => {
+    const node = await TestNode.start(at(128), 130);
+    const world = new BackfillWorld(node, { bad: peer({ tamper: () => [] }) });
+    await world.until(() => world.requests.filter(({ startSlot }) => startSlot === 96n).length > 1);
+    world.peers = { good: peer() };
+    await world.reaches(0);
+    await world.pass(1000);
+    expect(world.faults).toEqual(["bad backfill_misses_block"]);
+  });
+
   it("takes what a peer with a short history has, and resumes after a crash", async () => {
     const node = await TestNode.start(at(128), 130);
     const first = new BackfillWorld(node, { short: peer({ earliestSlot: 35 }) });

@@ -53,6 +53,8 @@ export interface Slots {
 /** A peer's word that the block that we lack is not in these slots. */
 interface Denial extends Slots {
   readonly peer: PeerId;
+  /** It gave no block at all there, so its word also covers the blocks that we will lack later. */
+  readonly isEmpty: boolean;
   /** We have already begun again because of it. */
   isDoubted?: boolean;
 }
@@ -124,7 +126,7 @@ export class BlockBackfill<Batch> {
     const outcome: FillOutcome = event.kind === "filled" ? event.outcome : { kind: "failed" };
     if (outcome.kind === "stored") return this.settle(window, peer, answer?.slots ?? []);
     if (outcome.kind === "unlinked") {
-      this.deny(peer, window);
+      this.deny({ peer, start: window.start, end: window.end, isEmpty: false });
       this.beginAgain(now);
       return [];
     }
@@ -136,22 +138,23 @@ export class BlockBackfill<Batch> {
   private settle(window: Slots, peer: PeerId, slots: readonly number[]): BackfillAction<Batch>[] {
     const found = slots[slots.length - 1];
     const isProof = found > 0 && found <= this.history.finalizedSlot();
-    const liars = this.denials.filter(({ start, end }) => isProof && start <= found && found < end);
+    const refuted = this.denials.filter(({ start, end }) => isProof && start <= found && found < end);
+    const liars = new Set(refuted.map((denial) => denial.peer));
     this.rests.delete(peer);
     this.windows.shift();
-    this.denials = [];
-    this.deny(peer, { start: window.start, end: slots[0] });
+    // One blame settles all that a peer has said so far: it may only lack the history.
+    this.denials = this.denials.filter((each) => each.isEmpty && each.start < slots[0] && !liars.has(each.peer));
+    this.deny({ peer, start: window.start, end: slots[0], isEmpty: true });
     const earliestSlot = this.history.earliestSlot();
     if (earliestSlot !== slots[0]) {
       // The blocks joined older ones that we hold.
       [this.windows, this.denials, this.cursor] = [[], [], earliestSlot];
     }
-    const blamed = [...new Set(liars.map((liar) => liar.peer))];
-    return blamed.map((liar) => ({ kind: "blame", peer: liar, rule: "backfill_misses_block", severity: "minor" }));
+    return [...liars].map((liar) => ({ kind: "blame", peer: liar, rule: "backfill_misses_block", severity: "minor" }));
   }
 
-  private deny(peer: PeerId, { start, end }: Slots): void {
-    if (start < end) this.denials = [...this.denials.slice(1 - MAX_DENIALS), { peer, start, end }];
+  private deny(denial: Denial): void {
+    if (denial.start < denial.end) this.denials = [...this.denials.slice(1 - MAX_DENIALS), denial];
   }
 
   /** One of those whose word we went by is wrong, so others get the next turn. */
@@ -176,7 +179,7 @@ export class BlockBackfill<Batch> {
         this.isFilling = true;
         return [{ kind: "fill", id, batch: answer.batch }];
       }
-      this.deny(peer, window);
+      this.deny({ peer, start: window.start, end: window.end, isEmpty: true });
       this.windows.shift();
     }
     if (this.hasAskedForAll && !this.isDone) this.beginAgain(now);
