@@ -1,5 +1,6 @@
 import { type SignatureVerifier, toHex } from "@cresset/crypto";
 import { narrow, type Value, type Verdict } from "@cresset/spec";
+import type { Logger } from "pino";
 import { Counter, type Registry } from "prom-client";
 import type { Chain } from "../chain.ts";
 import { ignoreForLackOfState } from "../verification/rule-list.ts";
@@ -22,6 +23,7 @@ import {
 } from "./operation-rules.ts";
 import { PayloadVotePool } from "./payload-vote-pool.ts";
 import { PayloadVoteVerifier, type SeatedPayloadVote } from "./payload-vote-verifier.ts";
+import { type MessageKind, type PoolEventMap, PoolEvents } from "./pool-events.ts";
 import { PreferencePool } from "./preference-pool.ts";
 import { PreferenceVerifier } from "./preference-verifier.ts";
 import { SyncPool } from "./sync-pool.ts";
@@ -34,26 +36,15 @@ export interface PoolsOptions {
   /** The chain's own. */
   readonly verifier: SignatureVerifier;
   readonly registry: Registry;
+  readonly log?: Logger;
 }
-
-type MessageKind =
-  | "attestation"
-  | "aggregate"
-  | "sync_message"
-  | "contribution"
-  | "payload_vote"
-  | "voluntary_exit"
-  | "proposer_slashing"
-  | "attester_slashing"
-  | "credential_change"
-  | "bid"
-  | "proposer_preferences";
 
 /**
  * The way in for votes, operations and bids: each is verified by its gossip rules, and if accepted goes to its pool
  * and to fork choice. A message that is told to wait is not kept. A `subnet` is given for what came by gossip.
  */
 export class Pools {
+  readonly events: PoolEvents;
   readonly attestations: AttestationPool;
   readonly sync: SyncPool;
   readonly payloadVotes: PayloadVotePool;
@@ -72,7 +63,8 @@ export class Pools {
   private readonly verdicts: Counter<"message" | "verdict" | "rule">;
   private prunedSlot: number | undefined;
 
-  constructor({ chain, verifier, registry }: PoolsOptions) {
+  constructor({ chain, verifier, registry, log }: PoolsOptions) {
+    this.events = new PoolEvents(log);
     this.chain = chain;
     this.attestations = new AttestationPool(chain.spec);
     this.sync = new SyncPool(chain.spec);
@@ -96,21 +88,21 @@ export class Pools {
   }
 
   submitAttestation(attestation: UnaggregatedAttestation, subnet?: number): Promise<Verdict<SingleVote>> {
-    return this.submit("attestation", this.attestationVerifier.single(attestation, subnet), (vote) => {
+    return this.submit("attestation", attestation, this.attestationVerifier.single(attestation, subnet), (vote) => {
       this.attestations.signaturesOf(vote)?.addSingle(vote.seat, vote.signature);
       this.chain.votes.addAttestation(vote.data, [vote.committee[vote.seat]]);
     });
   }
 
   submitAggregate(signed: Value<"SignedAggregateAndProof">): Promise<Verdict<AggregateVote>> {
-    return this.submit("aggregate", this.attestationVerifier.aggregate(signed), (vote) => {
+    return this.submit("aggregate", signed, this.attestationVerifier.aggregate(signed), (vote) => {
       this.attestations.signaturesOf(vote)?.addAggregate(vote.bits, vote.signature);
       this.chain.votes.addAttestation(vote.data, vote.voters);
     });
   }
 
   submitSyncMessage(message: Value<"SyncCommitteeMessage">, subnet?: number): Promise<Verdict<SyncVote>> {
-    return this.submit("sync_message", this.syncVerifier.message(message, subnet), ({ places }) => {
+    return this.submit("sync_message", message, this.syncVerifier.message(message, subnet), ({ places }) => {
       for (const { subcommittee, seats } of places) {
         const signatures = this.sync.signaturesOf(narrow(message.slot), toHex(message.beaconBlockRoot), subcommittee);
         for (const seat of seats) signatures.addSingle(seat, message.signature);
@@ -121,7 +113,7 @@ export class Pools {
   submitContribution(
     signed: Value<"SignedContributionAndProof">,
   ): Promise<Verdict<Value<"SyncCommitteeContribution">>> {
-    return this.submit("contribution", this.syncVerifier.contribution(signed), (contribution) => {
+    return this.submit("contribution", signed, this.syncVerifier.contribution(signed), (contribution) => {
       const { slot, beaconBlockRoot, subcommitteeIndex, aggregationBits, signature } = contribution;
       const signatures = this.sync.signaturesOf(narrow(slot), toHex(beaconBlockRoot), narrow(subcommitteeIndex));
       signatures.addAggregate(aggregationBits, signature);
@@ -129,7 +121,7 @@ export class Pools {
   }
 
   submitPayloadVote(message: Value<"PayloadAttestationMessage">): Promise<Verdict<SeatedPayloadVote>> {
-    return this.submit("payload_vote", this.payloadVoteVerifier.message(message), ({ seats }) => {
+    return this.submit("payload_vote", message, this.payloadVoteVerifier.message(message), ({ seats }) => {
       const signatures = this.payloadVotes.signaturesOf(message.data);
       for (const seat of seats) signatures.addSingle(seat, message.signature);
       this.chain.votes.addPayloadVote(message.data, seats);
@@ -138,43 +130,45 @@ export class Pools {
 
   /** Like the three that follow, it accepts with the validators that the operation acts on. */
   submitVoluntaryExit(exit: Value<"SignedVoluntaryExit">): Promise<Verdict<readonly number[]>> {
-    return this.submit("voluntary_exit", this.voluntaryExits.admit(exit));
+    return this.submit("voluntary_exit", exit, this.voluntaryExits.admit(exit));
   }
 
   submitProposerSlashing(slashing: Value<"ProposerSlashing">): Promise<Verdict<readonly number[]>> {
-    return this.submit("proposer_slashing", this.proposerSlashings.admit(slashing));
+    return this.submit("proposer_slashing", slashing, this.proposerSlashings.admit(slashing));
   }
 
   submitAttesterSlashing(slashing: Value<"AttesterSlashing">): Promise<Verdict<readonly number[]>> {
-    return this.submit("attester_slashing", this.attesterSlashings.admit(slashing), (equivocators) =>
+    return this.submit("attester_slashing", slashing, this.attesterSlashings.admit(slashing), (equivocators) =>
       this.chain.votes.addEquivocators(equivocators),
     );
   }
 
   submitCredentialChange(change: Value<"SignedBLSToExecutionChange">): Promise<Verdict<readonly number[]>> {
-    return this.submit("credential_change", this.credentialChanges.admit(change));
+    return this.submit("credential_change", change, this.credentialChanges.admit(change));
   }
 
   submitBid(bid: Value<"SignedExecutionPayloadBid">): Promise<Verdict<Value<"SignedExecutionPayloadBid">>> {
-    return this.submit("bid", this.bidVerifier.admit(bid));
+    return this.submit("bid", bid, this.bidVerifier.admit(bid));
   }
 
   submitProposerPreferences(
     preferences: Value<"SignedProposerPreferences">,
   ): Promise<Verdict<Value<"SignedProposerPreferences">>> {
-    return this.submit("proposer_preferences", this.preferenceVerifier.admit(preferences));
+    return this.submit("proposer_preferences", preferences, this.preferenceVerifier.admit(preferences));
   }
 
-  private async submit<Message>(
-    message: MessageKind,
+  private async submit<Kind extends MessageKind, Message>(
+    kind: Kind,
+    message: PoolEventMap[Kind],
     verification: Promise<Verdict<Verified<Message>>>,
     apply?: (value: Verified<Message>) => void,
   ): Promise<Verdict<Message>> {
     const verdict = await verification.catch(ignoreForLackOfState);
-    this.verdicts.inc({ message, verdict: verdict.kind, rule: "rule" in verdict ? verdict.rule : "" });
+    this.verdicts.inc({ message: kind, verdict: verdict.kind, rule: "rule" in verdict ? verdict.rule : "" });
     if (verdict.kind === "accept") {
       this.prune();
       apply?.(verdict.value);
+      this.events.emit(kind, message);
     }
     return verdict;
   }

@@ -5,7 +5,7 @@ import { DEV_DEFAULTS, type DevOptions, startDevNetwork } from "@cresset/node";
 import { FORK_NAMES, PRESET_NAMES } from "@cresset/spec";
 import type { Command } from "commander";
 import { defineCommand } from "../flags/define-command.ts";
-import { flagName, repeated, single, UsageError, type ValuesOf } from "../flags/flag.ts";
+import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { listenOptions, NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
 import { blobLimit, forkEpoch, integer, keyRange, oneOf, path } from "../flags/parsers.ts";
 import { createLogger } from "../logging.ts";
@@ -29,6 +29,7 @@ const FLAGS = {
   ...CHAIN_FLAGS,
   testnetDir: single("DIR", path, "Join the network in this folder instead of making one"),
   keys: single("FIRST..LAST", keyRange, "The validators to run, both ends included (default: all of a new network)"),
+  externalValidators: toggle("Run no validators, and leave all of the interop keys to a validator client of your own"),
   blobs: single("N", integer(0, 4096), "How many blobs the embedded engine puts in each payload (default: 0)"),
   ...NODE_FLAGS,
 } as const;
@@ -59,13 +60,16 @@ function chainOf(values: ValuesOf<typeof FLAGS>): DevOptions["chain"] {
   if (idle !== undefined)
     throw new UsageError(`--${flagName(idle[0])} is for a new network, not for one in --testnet-dir`);
   // Two nodes with the same keys would get them slashed.
-  if (values.keys === undefined)
-    throw new UsageError("--testnet-dir needs --keys, with a range that no other node runs");
+  if (values.keys === undefined && !values.externalValidators)
+    throw new UsageError("--testnet-dir needs --keys, with a range that no other node runs, or --external-validators");
   return { testnetDir };
 }
 
 async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
   if (given.http === false) throw new UsageError("cresset dev cannot turn --http off: its validators use the API");
+  if (given.externalValidators && given.keys !== undefined) {
+    throw new UsageError("--external-validators leaves all keys to another client, so it cannot go with --keys");
+  }
   const values = {
     ...given,
     http: true,
@@ -78,7 +82,7 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
     ...nodeOptionsOf(values),
     http: listenOptions(values, "http"),
     chain: chainOf(values),
-    keys: values.keys,
+    keys: values.externalValidators ? ("none" as const) : values.keys,
     embeddedBlobs: values.blobs,
   };
   if (values.blobs && options.engine !== undefined) {

@@ -27,8 +27,8 @@ export interface KeyRange {
 export interface DevOptions extends Omit<NodeOptions, "network" | keyof StartChoice> {
   /** The network to make in the data folder, or the folder of one to join. */
   readonly chain: DevChainOptions | { readonly testnetDir: string };
-  /** The validators that this node runs. Default: all. */
-  readonly keys?: KeyRange;
+  /** The validators that this node runs. Default: all. With none, they are left to a client outside. */
+  readonly keys?: KeyRange | "none";
   /** The validators reach the node through it. */
   readonly http: ListenOptions;
 }
@@ -82,13 +82,26 @@ export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> 
   if (options.engine === undefined && needsRealEngine(folder)) {
     throw new FileError(folder, "this network's validators need a real execution client: give --execution-endpoint");
   }
-  const keys = secretKeys(genesis, options.keys);
+  const keys = options.keys === "none" ? [] : secretKeys(genesis, options.keys);
   const signer = localSigner(keys);
 
   // Weak subjectivity protects nothing where anyone can sign for every validator.
   const node = await startBeaconNode({ ...options, network, allowInsecureGenesisSync: true });
   const { chain, registry, apiUrl } = node;
   if (apiUrl === undefined) throw new Error("the node started without its API");
+  const { PRESET_BASE: preset, SLOT_DURATION_MS: slotMs } = network.spec.config;
+  logger.info(
+    { preset, validators: keys.length, slotMs, folder },
+    "Running a local network; other nodes join with --testnet-dir",
+  );
+  if (options.keys === "none") {
+    logger.info(
+      { url: apiUrl, config: join(folder, "config.yaml"), interopKeys: `0..${genesis.validators.length - 1}` },
+      "The validators are left to a client of your own",
+    );
+    return node;
+  }
+
   const client = ValidatorClient.start({
     api: createBeaconClient(network.spec, { url: apiUrl }),
     slotClock: chain.clock,
@@ -98,12 +111,6 @@ export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> 
     logger,
     registry,
   });
-  const { PRESET_BASE: preset, SLOT_DURATION_MS: slotMs } = network.spec.config;
-  logger.info(
-    { preset, validators: keys.length, slotMs, folder },
-    "Running a local network; other nodes join with --testnet-dir",
-  );
-
   return {
     ...node,
     async close(): Promise<void> {
