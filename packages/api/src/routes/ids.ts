@@ -1,5 +1,6 @@
 import { fromHex, toHex } from "@cresset/crypto";
 import { type JsonCodec, ordinal } from "../wire/json.ts";
+import { anyOf, DECIMAL, hexSchema } from "../wire/schema.ts";
 
 const NAMED_IDS = ["head", "genesis", "finalized", "justified"] as const;
 
@@ -20,6 +21,7 @@ function numberOrBytes(json: unknown, byteLength: number, expected: string): num
 }
 
 export const chainId: JsonCodec<ChainId> = {
+  schema: () => anyOf([{ type: "string", enum: NAMED_IDS }, DECIMAL, hexSchema(32)]),
   toJson: idToJson,
   fromJson: (json) =>
     NAMED_IDS.find((name) => name === String(json).toLowerCase()) ??
@@ -27,6 +29,7 @@ export const chainId: JsonCodec<ChainId> = {
 };
 
 export const validatorId: JsonCodec<ValidatorId> = {
+  schema: () => anyOf([DECIMAL, hexSchema(48)]),
   toJson: idToJson,
   fromJson: (json) => numberOrBytes(json, 48, "an index, or a public key that starts with 0x"),
 };

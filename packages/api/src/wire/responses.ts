@@ -3,6 +3,7 @@ import type { ForkName } from "@cresset/spec";
 import { array, type JsonCodec, record } from "./json.ts";
 import { contentTypeOf, type Headers, JSON_MEDIA, type MediaType, SSZ_MEDIA } from "./media.ts";
 import type { Metadata } from "./metadata.ts";
+import { anyOf, type Describable, formsOf, objectSchema, type Schema, schemaOf } from "./schema.ts";
 import { plainBytes, type SszCodec } from "./ssz-codec.ts";
 import { type ByteSource, sszToJson } from "./ssz-to-json.ts";
 
@@ -32,11 +33,17 @@ export interface ResponseCodec<Result> {
   readonly mediaTypes: readonly MediaType[];
   write(result: Result, mediaType: MediaType): Outgoing;
   read(incoming: Incoming): Promise<Result>;
+  /** Of the whole answer as JSON. */
+  schema?(): Schema;
+  readonly headerNames?: readonly string[];
+  readonly mayBeEmpty?: boolean;
 }
 
 export type Answer<Data, Meta> = { readonly data: Data } & Meta;
 
 const SSZ_PIECE_BYTES = 256 * 1024;
+/** A millisecond or two of work. */
+const ITEMS_PER_PIECE = 1024;
 
 async function readJson(incoming: Incoming): Promise<Readonly<Record<string, unknown>>> {
   return record.fromJson(JSON.parse((await incoming.bytes()).toString("utf8")));
@@ -51,6 +58,14 @@ function* wrapData(fields: object, data: Iterable<string>): Generator<string> {
 
 function jsonAnswer<Meta>(metadata: Metadata<Meta>, meta: Meta, data: Iterable<string>): Outgoing {
   return { status: 200, headers: metadata.toHeaders(meta), pieces: wrapData(metadata.toJson(meta), data) };
+}
+
+function describeAnswer<Meta>(
+  metadata: Metadata<Meta>,
+  dataFor: (meta: Meta) => Describable,
+): Pick<ResponseCodec<unknown>, "schema" | "headerNames"> {
+  const data = (): Schema => anyOf(formsOf(metadata.cases(), dataFor).map(schemaOf));
+  return { headerNames: metadata.headerNames, schema: () => objectSchema({ ...metadata.properties(), data: data() }) };
 }
 
 export const emptyResponse: ResponseCodec<void> = {
@@ -74,7 +89,8 @@ export function bulk<Result>(codec: ResponseCodec<Result>): ResponseCodec<Result
 /** Undefined is sent as 204. */
 export function orNoContent<Result>(codec: ResponseCodec<Result>): ResponseCodec<Result | undefined> {
   return {
-    mediaTypes: codec.mediaTypes,
+    ...codec,
+    mayBeEmpty: true,
     write: (result, mediaType) => (result === undefined ? { status: 204 } : codec.write(result, mediaType)),
     read: (incoming) => (incoming.status === 204 ? incoming.bytes().then(() => undefined) : codec.read(incoming)),
   };
@@ -85,12 +101,40 @@ export function jsonResponse<Data, Meta>(
   metadata: Metadata<Meta>,
 ): ResponseCodec<Answer<Data, Meta>> {
   return {
+    ...describeAnswer(metadata, () => codec),
     mediaTypes: [JSON_MEDIA],
     write: (result) => jsonAnswer<Meta>(metadata, result, [JSON.stringify(codec.toJson(result.data))]),
     async read(incoming) {
       const json = await readJson(incoming);
       return { ...metadata.fromJson(json), data: codec.fromJson(json.data) };
     },
+  };
+}
+
+/** JSON alone, in a form that the metadata chooses. */
+export function forkedJsonResponse<Data, Meta>(
+  metadata: Metadata<Meta>,
+  codecFor: (meta: Meta) => JsonCodec<Data>,
+): ResponseCodec<Answer<Data, Meta>> {
+  return {
+    ...describeAnswer(metadata, codecFor),
+    mediaTypes: [JSON_MEDIA],
+    write: (result) => jsonResponse(codecFor(result), metadata).write(result, JSON_MEDIA),
+    async read(incoming) {
+      const json = await readJson(incoming);
+      const meta = metadata.fromJson(json);
+      return { ...meta, data: codecFor(meta).fromJson(json.data) };
+    },
+  };
+}
+
+/** JSON with no `data` around it. */
+export function bareResponse<Result>(codec: JsonCodec<Result>): ResponseCodec<Result> {
+  return {
+    schema: () => schemaOf(codec),
+    mediaTypes: [JSON_MEDIA],
+    write: (result) => ({ status: 200, pieces: [JSON.stringify(codec.toJson(result))] }),
+    read: async (incoming) => codec.fromJson(JSON.parse((await incoming.bytes()).toString("utf8"))),
   };
 }
 
@@ -109,6 +153,7 @@ export function longListResponse<Item, Meta>(
     yield "]";
   }
   return {
+    ...describeAnswer(metadata, () => array(item)),
     mediaTypes: [JSON_MEDIA],
     write: (result) => jsonAnswer<Meta>(metadata, result, itemPieces(result.data)),
     read: jsonResponse(array(item), metadata).read,
@@ -120,12 +165,13 @@ export function sszResponse<Data, Meta>(
   metadata: Metadata<Meta>,
   codecFor: (meta: Meta) => SszCodec<Data>,
 ): ResponseCodec<Answer<Data, Meta>> {
+  const asJson = forkedJsonResponse(metadata, codecFor);
   return {
+    ...asJson,
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     write(result, mediaType) {
-      const codec = codecFor(result);
-      if (mediaType === JSON_MEDIA) return jsonResponse(codec, metadata).write(result, mediaType);
-      return { status: 200, headers: metadata.toHeaders(result), pieces: [codec.serialize(result.data)] };
+      if (mediaType === JSON_MEDIA) return asJson.write(result, mediaType);
+      return { status: 200, headers: metadata.toHeaders(result), pieces: [codecFor(result).serialize(result.data)] };
     },
     async read(incoming) {
       if (contentTypeOf(incoming.headers) === SSZ_MEDIA) {
@@ -133,9 +179,42 @@ export function sszResponse<Data, Meta>(
         const meta = metadata.fromHeaders(incoming.headers);
         return { ...meta, data: codecFor(meta).deserialize(plainBytes(bytes)) };
       }
-      const json = await readJson(incoming);
-      const meta = metadata.fromJson(json);
-      return { ...meta, data: codecFor(meta).fromJson(json.data) };
+      return asJson.read(incoming);
+    },
+  };
+}
+
+function* encodedItems<Item>(item: SszCodec<Item>, items: Iterable<Item>): Generator<Uint8Array> {
+  let batch: Uint8Array[] = [];
+  for (const each of items) {
+    if (batch.push(item.serialize(each)) < ITEMS_PER_PIECE) continue;
+    yield Buffer.concat(batch);
+    batch = [];
+  }
+  yield Buffer.concat(batch);
+}
+
+/** As `longListResponse`, and as SSZ too, for items of `itemBytes` each. */
+export function longSszListResponse<Item, Meta>(
+  item: SszCodec<Item>,
+  itemBytes: number,
+  metadata: Metadata<Meta>,
+): ResponseCodec<Answer<Iterable<Item>, Meta>> {
+  const asJson = longListResponse(item, metadata);
+  return {
+    ...asJson,
+    mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
+    write(result, mediaType) {
+      if (mediaType === JSON_MEDIA) return asJson.write(result, mediaType);
+      return { status: 200, headers: metadata.toHeaders(result), pieces: encodedItems(item, result.data) };
+    },
+    async read(incoming) {
+      if (contentTypeOf(incoming.headers) !== SSZ_MEDIA) return asJson.read(incoming);
+      const bytes = plainBytes(await incoming.bytes());
+      const data = Array.from({ length: Math.ceil(bytes.length / itemBytes) }, (_, index) =>
+        item.deserialize(bytes.subarray(index * itemBytes, (index + 1) * itemBytes)),
+      );
+      return { ...metadata.fromHeaders(incoming.headers), data };
     },
   };
 }
@@ -152,6 +231,7 @@ export function encodedResponse<Meta extends { readonly version: ForkName }>(
   typeAt: (fork: ForkName) => Type<unknown>,
 ): ResponseCodec<Answer<ByteSource, Meta>> {
   return {
+    ...describeAnswer(metadata, ({ version }) => typeAt(version)),
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     write(result, mediaType) {
       const { data, version } = result;

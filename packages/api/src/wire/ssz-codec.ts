@@ -1,6 +1,7 @@
 import { ArrayType, ByteArrayType, ContainerType, ProgressiveContainerType, type Type } from "@chainsafe/ssz";
 import { toHex } from "@cresset/crypto";
 import { type JsonCodec, record } from "./json.ts";
+import { schemaOf } from "./schema.ts";
 
 /** A value that travels as JSON or as SSZ. */
 export interface SszCodec<T> extends JsonCodec<T> {
@@ -39,6 +40,7 @@ function jsonWriter(type: Type<unknown>): (value: unknown) => unknown {
 export function sszCodec<T>(type: Type<T>): SszCodec<T> {
   let write: ((value: unknown) => unknown) | undefined;
   return {
+    schema: () => schemaOf(type),
     toJson(value) {
       write ??= jsonWriter(type);
       return write(value);
@@ -56,6 +58,7 @@ export function reshape<Wire, T>(
   toWire: (value: T) => Wire,
 ): SszCodec<T> {
   return {
+    schema: () => schemaOf(codec),
     toJson: (value) => codec.toJson(toWire(value)),
     fromJson: (json) => fromWire(codec.fromJson(json)),
     serialize: (value) => codec.serialize(toWire(value)),
