@@ -1,5 +1,6 @@
 export { BitArray } from "@chainsafe/ssz";
 export * from "./aggregators.ts";
+export * from "./blinded-blocks.ts";
 export * from "./blocks.ts";
 export * from "./cache-counter.ts";
 export * from "./clock.ts";
