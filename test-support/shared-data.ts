@@ -1,5 +1,5 @@
 // Real chains, vectors and contracts live beside the checkout, in ../shared, and never in it.
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
@@ -13,6 +13,15 @@ export function hasSharedData(subject: string): boolean {
   if (existsSync(join(SHARED, "spec"))) return true;
   if (process.env.REQUIRE_SHARED_DATA) throw new Error(`Cannot test ${subject}: ${SHARED} is missing`);
   console.warn(`Skipping ${subject}: ${SHARED} is missing`);
+  return false;
+}
+
+/** The same for tests that need Go as well. */
+export function hasGo(subject: string): boolean {
+  if (!hasSharedData(subject)) return false;
+  if (spawnSync("go", ["version"]).status === 0) return true;
+  if (process.env.REQUIRE_SHARED_DATA) throw new Error(`Cannot test ${subject}: Go is not installed`);
+  console.warn(`Skipping ${subject}: Go is not installed`);
   return false;
 }
 

@@ -2,27 +2,22 @@ import { isForkName } from "@cresset/spec";
 import { finality, fork, random, sanity, transition } from "./runners/blocks.ts";
 import { bls } from "./runners/bls.ts";
 import { epochProcessing } from "./runners/epoch-processing.ts";
-import { forkChoice, sync } from "./runners/fork-choice.ts";
+import { fastConfirmation, forkChoice, sync } from "./runners/fork-choice.ts";
 import { genesis } from "./runners/genesis.ts";
+import { lightClient } from "./runners/light-client.ts";
 import { networking } from "./runners/networking.ts";
 import { operations } from "./runners/operations.ts";
 import { rewards } from "./runners/rewards.ts";
 import { shuffling } from "./runners/shuffling.ts";
-import { lightClient, merkleProof, sszStatic } from "./runners/ssz.ts";
+import { merkleProof, sszStatic } from "./runners/ssz.ts";
 import { type CasePath, type Runner, Skipped, VectorCase } from "./vector-case.ts";
 
 export type Outcome = { readonly kind: "passed" } | { readonly kind: "failed" | "skipped"; readonly reason: string };
 
-function skippedBecause(reason: string): Runner {
-  return () => () => {
-    throw new Skipped(reason);
-  };
-}
-
 const RUNNERS: Readonly<Record<string, Runner>> = {
   bls,
   epoch_processing: epochProcessing,
-  fast_confirmation: skippedBecause("fast_confirmation: the rule is not built yet"),
+  fast_confirmation: fastConfirmation,
   finality,
   fork,
   fork_choice: forkChoice,

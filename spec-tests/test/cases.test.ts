@@ -51,6 +51,7 @@ describe("running a case", () => {
     ...[
       "bls",
       "epoch_processing",
+      "fast_confirmation",
       "finality",
       "fork",
       "fork_choice",

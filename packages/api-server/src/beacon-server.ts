@@ -3,21 +3,28 @@ import {
   type BeaconHandlers,
   beaconRoutes,
   bindRoutes,
+  describeRoutes,
   type ListenOptions,
   type RunningServer,
   startServer,
 } from "@cresset/api";
-import { ProductionError, StateUnavailable } from "@cresset/chain";
+import { ProductionError, StateUnavailable, WorkRefused } from "@cresset/chain";
 import { Counter, Histogram, type Registry } from "prom-client";
 import { blobHandlers } from "./handlers/blobs.ts";
 import { blockHandlers } from "./handlers/blocks.ts";
+import { builderHandlers } from "./handlers/builders.ts";
 import { configHandlers } from "./handlers/config.ts";
 import { dutyHandlers } from "./handlers/duties.ts";
 import { eventHandlers } from "./handlers/events.ts";
+import { forkChoiceHandlers } from "./handlers/fork-choice.ts";
+import { lightClientHandlers } from "./handlers/light-client.ts";
 import { nodeHandlers } from "./handlers/node.ts";
 import { operationHandlers } from "./handlers/operations.ts";
 import { productionHandlers } from "./handlers/production.ts";
 import { publishingHandlers } from "./handlers/publishing.ts";
+import { retiredHandlers } from "./handlers/retired.ts";
+import { rewardHandlers } from "./handlers/rewards.ts";
+import { statePartHandlers } from "./handlers/state-parts.ts";
 import { stateHandlers } from "./handlers/states.ts";
 import { subscriptionHandlers } from "./handlers/subscriptions.ts";
 import { voteHandlers } from "./handlers/votes.ts";
@@ -25,7 +32,7 @@ import type { BeaconApiParts } from "./parts.ts";
 
 function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
   const { chain } = parts;
-  return {
+  const current = {
     ...nodeHandlers(parts),
     ...configHandlers(chain),
     ...stateHandlers(chain),
@@ -37,13 +44,18 @@ function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
     ...voteHandlers(parts),
     ...subscriptionHandlers(parts),
     ...operationHandlers(parts),
-    ...eventHandlers(chain),
+    ...statePartHandlers(chain),
+    ...rewardHandlers(chain),
+    ...lightClientHandlers(chain),
+    ...forkChoiceHandlers(chain),
+    ...eventHandlers(parts),
   };
+  return { ...current, ...builderHandlers(parts, current.publishBlockV2), ...retiredHandlers(chain.spec, current) };
 }
 
 function explain(error: unknown): ApiError | undefined {
   if (error instanceof ProductionError) return new ApiError(error.reason === "bad_request" ? 400 : 503, error.message);
-  if (!(error instanceof StateUnavailable)) return undefined;
+  if (!(error instanceof StateUnavailable || error instanceof WorkRefused)) return undefined;
   return new ApiError(503, `The node cannot answer now: ${error.message}`);
 }
 
@@ -71,7 +83,14 @@ function requestCounter(registry: Registry): (route: string, status: number, sec
 export function startBeaconApi(options: ListenOptions, parts: BeaconApiParts): Promise<RunningServer> {
   const { chain, logger, registry } = parts;
   const binding = { logger, explain, onAnswered: requestCounter(registry) };
-  return startServer({ ...options, name: "Beacon API", flag: "--http", logger }, (app) =>
-    bindRoutes(app, beaconRoutes(chain.spec), beaconHandlers(parts), binding),
-  );
+  const routes = beaconRoutes(chain.spec);
+  let description: string | undefined;
+  return startServer({ ...options, name: "Beacon API", flag: "--http", logger }, (app) => {
+    bindRoutes(app, routes, beaconHandlers(parts), binding);
+    app.get("/openapi.json", (_request, reply) => {
+      const info = { title: "Cresset's Beacon API", version: parts.clientVersion.version };
+      description ??= JSON.stringify(describeRoutes(routes, info));
+      return reply.type("application/json").send(description);
+    });
+  });
 }

@@ -1,13 +1,25 @@
 // From the ids in requests to the chain's blocks and states.
-import { ApiError, type ChainId, type Standing } from "@cresset/api";
+import { type Answer, ApiError, type ChainId, type Standing, type ValidatorId } from "@cresset/api";
 import type { Chain, FoundState } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
-import { GENESIS_SLOT, narrow, type SignedBlock, slotOfEncodedBlock } from "@cresset/spec";
+import { type ForkName, GENESIS_SLOT, narrow, type SignedBlock, slotOfEncodedBlock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
+import { findValidator } from "@cresset/state-transition";
 import type { SlotAndRoot } from "@cresset/storage";
 
 export function idText(id: ChainId): string {
   return id instanceof Uint8Array ? toHex(id) : String(id);
+}
+
+export function validatorIndexOf(state: BeaconState, id: ValidatorId): number | undefined {
+  if (typeof id !== "number") return findValidator(state, id);
+  return id < state.validators.length ? id : undefined;
+}
+
+/** Those of `ids` that the state knows, each once. No ids stand for every validator. */
+export function* validatorsNamed(state: BeaconState, ids: readonly ValidatorId[] = []): Generator<number> {
+  if (ids.length > 0) yield* new Set(ids.flatMap((id) => validatorIndexOf(state, id) ?? []));
+  else for (let index = 0; index < state.validators.length; index++) yield index;
 }
 
 export function isOptimistic(chain: Chain, root: Hex): boolean {
@@ -65,4 +77,13 @@ export async function findState(chain: Chain, id: ChainId): Promise<{ state: Bea
   // Empty slots after the finalized block are final only up to its checkpoint.
   const finalizedSlot = Math.max(chain.spec.startSlot(chain.finalized.epoch), chain.anchor.stateSlot);
   return { state, standing: { ...standing, finalized: standing.finalized && state.slot <= finalizedSlot } };
+}
+
+export async function readState<Data>(
+  chain: Chain,
+  id: ChainId,
+  dataOf: (state: BeaconState) => Data | Promise<Data>,
+): Promise<Answer<Data, Standing & { version: ForkName }>> {
+  const { state, standing } = await findState(chain, id);
+  return { ...standing, version: state.forkName, data: await dataOf(state) };
 }

@@ -1,4 +1,5 @@
 import type { Chain, Pools, Producer } from "@cresset/chain";
+import type { ClientVersion } from "@cresset/execution";
 import type { Gossip, PeerInfo } from "@cresset/p2p";
 import type { BitArray } from "@cresset/spec";
 import type { Logger } from "pino";
@@ -36,6 +37,7 @@ export interface BeaconApiParts {
   readonly sync: ApiSync;
   /** As /eth/v1/node/version gives it: "Cresset/v0.1.0 (linux x64)". */
   readonly version: string;
+  readonly clientVersion: ClientVersion;
   readonly logger: Logger;
   readonly registry: Registry;
 }

@@ -1,5 +1,6 @@
 import { ApiError } from "@cresset/api";
-import type { Refusal, Wait } from "@cresset/spec";
+import type { ForkFrom, ForkName, Refusal, Wait } from "@cresset/spec";
+import { type BeaconState, isStateFrom } from "@cresset/state";
 import type { BeaconApiParts } from "./parts.ts";
 
 /** The rule that a message broke, or what it would have to wait for. */
@@ -19,4 +20,13 @@ export function describeVerdict(verdict: Refusal | Wait): string {
 export function refuseWhileSyncing({ chain, sync }: Pick<BeaconApiParts, "chain" | "sync">): void {
   if (sync.status().state !== "syncing") return;
   throw new ApiError(503, `The node is syncing: its head is at slot ${chain.head.slot} of ${chain.clock.currentSlot}`);
+}
+
+export function requireFork<First extends ForkName>(
+  state: BeaconState,
+  first: First,
+): Extract<BeaconState, { readonly forkName: ForkFrom<First> }> {
+  const { forkName } = state;
+  if (isStateFrom(state, first)) return state;
+  throw new ApiError(400, `That exists from ${first} on, and the state is of ${forkName}`);
 }

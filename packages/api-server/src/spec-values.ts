@@ -55,8 +55,6 @@ export function specValues({ preset, configText }: Spec): Record<string, unknown
     ...REQUESTS.map((name, type) => [`${name}_REQUEST_TYPE`, toHex(Uint8Array.of(type))]),
     ...FLAGS.map((name, index) => [`TIMELY_${name}_WEIGHT`, decimal(rules.PARTICIPATION_FLAG_WEIGHTS[index])]),
     ...Object.entries(DOMAIN_TYPES).map(([name, type]) => [`DOMAIN_${name}`, toHex(type)]),
-    // The builder specification's one domain, which validator clients look for here.
-    ["DOMAIN_APPLICATION_BUILDER", toHex(DOMAIN_TYPES.APPLICATION_MASK)],
     ...Object.entries(preset).map(([name, value]) => [name, decimal(value)]),
   ];
   return { ...Object.fromEntries(entries), ...configText };

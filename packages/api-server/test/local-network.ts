@@ -1,6 +1,15 @@
-import { interopSecretKey } from "@cresset/crypto";
+import { interopSecretKey, sha256 } from "@cresset/crypto";
 import { EmbeddedEngine, executionGenesis } from "@cresset/execution";
-import { blockRootOf, computeSigningRoot, domainAt, isForkFrom, localSpec, slotDeadlines, ssz } from "@cresset/spec";
+import {
+  blockRootOf,
+  computeDomain,
+  computeSigningRoot,
+  domainAt,
+  isForkFrom,
+  localSpec,
+  slotDeadlines,
+  ssz,
+} from "@cresset/spec";
 import { localGenesis } from "@cresset/state-transition";
 import { localSigner, ValidatorClient } from "@cresset/validator";
 import { onTestFinished, vi } from "vitest";
@@ -10,15 +19,20 @@ const GENESIS_TIME = 1_800_000_000;
 export const KEYS = Array.from({ length: 64 }, (_, index) => interopSecretKey(index));
 export const FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
-/** A node with the embedded engine, just before genesis. */
-export async function startLocalNode(fork, forkEpochs = {}, values = {}, blobPool = undefined) {
-  const spec = localSpec({ preset: "minimal", fork, forkEpochs, values: { SLOT_DURATION_MS: "2000", ...values } });
+export const EVERY_FORK = { altair: 1, bellatrix: 2, capella: 3, deneb: 4, electra: 5, fulu: 6, gloas: 7 };
+
+/** A node with the embedded engine, just before genesis. `prepare` may change the genesis state. */
+export async function startLocalNode(fork, forkEpochs = {}, values = {}, blobPool = undefined, extras = {}) {
+  const { preset = "minimal", prepare, ...parts } = extras;
+  const spec = localSpec({ preset, fork, forkEpochs, values: { SLOT_DURATION_MS: "2000", ...values } });
   const executionHeader = executionGenesis(spec, GENESIS_TIME).header;
   const state = localGenesis(spec, {
     genesisTime: GENESIS_TIME,
     pubkeys: KEYS.map((key) => key.publicKey),
     executionHeader,
   });
+  prepare?.(state);
+  await blobPool?.filled;
   const engine = new EmbeddedEngine(
     spec,
     {
@@ -27,7 +41,7 @@ export async function startLocalNode(fork, forkEpochs = {}, values = {}, blobPoo
     },
     blobPool,
   );
-  const node = await startNode({ state, engine, now: GENESIS_TIME * 1000 - 1 });
+  const node = await startNode({ state, engine, now: GENESIS_TIME * 1000 - 1, ...parts });
   onTestFinished(() => node.close());
   return node;
 }
@@ -66,7 +80,7 @@ export function attachValidators(node, api = node.api) {
       await vi.waitUntil(() => duties.every(isDone), { timeout: 60_000, interval: 2 });
     }
   }
-  return { outcomes, runSlot };
+  return { outcomes, runSlot, stop: () => client.stop() };
 }
 
 export function sign({ spec, chain }, validator, domain, slot, root) {
@@ -90,4 +104,55 @@ export async function produceBlock(node, slot, graffiti = 0) {
   const isGloas = isForkFrom(spec.forkAtSlot(slot), "gloas");
   return (await (isGloas ? api.produceBlockV4({ ...request, includePayload: false }) : api.produceBlockV3(request)))
     .data.block;
+}
+
+/** An exit, both slashings and a credential change, each for the validator that is named. */
+export function operationsOf(node) {
+  const { spec, chain } = node;
+  const { VoluntaryExit, BeaconBlockHeader, AttestationData, BLSToExecutionChange } = spec.types.capella;
+  const signFor = (validator, name, version, root) =>
+    KEYS[validator].sign(computeSigningRoot(root, computeDomain(name, version, chain.genesisValidatorsRoot)));
+  const { currentSlot } = chain.clock;
+  const header = (validator, byte) => {
+    const fields = {
+      slot: BigInt(currentSlot),
+      proposerIndex: BigInt(validator),
+      bodyRoot: new Uint8Array(32).fill(byte),
+    };
+    const message = { ...BeaconBlockHeader.defaultValue(), ...fields };
+    const root = BeaconBlockHeader.hashTreeRoot(message);
+    return { message, signature: sign(node, validator, "BEACON_PROPOSER", currentSlot, root) };
+  };
+  const vote = (validator, byte) => {
+    const target = { epoch: BigInt(spec.epochAt(currentSlot)), root: new Uint8Array(32).fill(byte) };
+    const data = { ...AttestationData.defaultValue(), target };
+    const signature = sign(node, validator, "BEACON_ATTESTER", currentSlot, AttestationData.hashTreeRoot(data));
+    return { attestingIndices: [BigInt(validator)], data, signature };
+  };
+  return {
+    exit(validator) {
+      const message = { epoch: 0n, validatorIndex: BigInt(validator) };
+      const root = VoluntaryExit.hashTreeRoot(message);
+      return { message, signature: signFor(validator, "VOLUNTARY_EXIT", spec.forks.capella.version, root) };
+    },
+    proposerSlashing: (validator) => ({ signedHeader1: header(validator, 1), signedHeader2: header(validator, 2) }),
+    attesterSlashing: (validator) => ({ attestation1: vote(validator, 1), attestation2: vote(validator, 2) }),
+    /** For a validator that `giveBlsCredentials` has prepared. */
+    credentialChange(validator) {
+      const fromBlsPubkey = KEYS[validator].publicKey;
+      const message = { validatorIndex: BigInt(validator), fromBlsPubkey, toExecutionAddress: FEE_RECIPIENT };
+      const root = BLSToExecutionChange.hashTreeRoot(message);
+      return {
+        message,
+        signature: signFor(validator, "BLS_TO_EXECUTION_CHANGE", spec.config.GENESIS_FORK_VERSION, root),
+      };
+    },
+  };
+}
+
+export function giveBlsCredentials(state, validator) {
+  state.validators.setWithdrawalCredentials(
+    validator,
+    Uint8Array.of(0, ...sha256(KEYS[validator].publicKey).subarray(1)),
+  );
 }

@@ -1,38 +1,24 @@
 // Operations, bids and subnet subscriptions, over HTTP, against the real pools.
 import { createBeaconClient } from "@cresset/api";
-import { accept, computeDomain, computeSigningRoot } from "@cresset/spec";
+import { Pools, SavedOperations } from "@cresset/chain";
+import { accept } from "@cresset/spec";
+import { Batch } from "@cresset/storage";
+import { Registry } from "prom-client";
 import { expect, it, vi } from "vitest";
-import { KEYS, sign, startLocalNode } from "./local-network.ts";
+import { giveBlsCredentials, operationsOf, sign, startLocalNode } from "./local-network.ts";
+import { logger } from "./test-node.ts";
 
 const refusal = (pattern) => ({ code: 400, message: expect.stringMatching(pattern) });
 
 it("pools, lists and broadcasts an exit and both slashings once, and nothing that is badly signed", async () => {
   const node = await startLocalNode("fulu", {}, { SHARD_COMMITTEE_PERIOD: "0" });
-  const { api, spec, chain } = node;
-  const { VoluntaryExit, BeaconBlockHeader, AttestationData } = spec.types.phase0;
+  const { api, spec } = node;
   node.goTo(1);
-  const exitOf = (validatorIndex, signer) => {
-    const message = { epoch: 0n, validatorIndex };
-    const domain = computeDomain("VOLUNTARY_EXIT", spec.forks.capella.version, chain.genesisValidatorsRoot);
-    return { message, signature: KEYS[signer].sign(computeSigningRoot(VoluntaryExit.hashTreeRoot(message), domain)) };
-  };
-  const header = (byte) => {
-    const message = { ...BeaconBlockHeader.defaultValue(), proposerIndex: 2n, bodyRoot: new Uint8Array(32).fill(byte) };
-    return { message, signature: sign(node, 2, "BEACON_PROPOSER", 0, BeaconBlockHeader.hashTreeRoot(message)) };
-  };
-  const vote = (byte) => {
-    const data = { ...AttestationData.defaultValue(), beaconBlockRoot: new Uint8Array(32).fill(byte) };
-    return {
-      attestingIndices: [3n],
-      data,
-      signature: sign(node, 3, "BEACON_ATTESTER", 0, AttestationData.hashTreeRoot(data)),
-    };
-  };
-  const exit = exitOf(1n, 1);
-  const proposerSlashing = { signedHeader1: header(1), signedHeader2: header(2) };
-  const attesterSlashing = { attestation1: vote(1), attestation2: vote(2) };
+  const make = operationsOf(node);
+  const [exit, proposerSlashing, attesterSlashing] = [make.exit(1), make.proposerSlashing(2), make.attesterSlashing(3)];
 
-  await expect(api.submitPoolVoluntaryExit({ body: exitOf(1n, 2) })).rejects.toMatchObject(refusal(/exit_signature/));
+  const forged = { ...exit, signature: make.exit(2).signature };
+  await expect(api.submitPoolVoluntaryExit({ body: forged })).rejects.toMatchObject(refusal(/exit_signature/));
   for (let round = 0; round < 2; round++) {
     await api.submitPoolVoluntaryExit({ body: exit });
     await api.submitPoolProposerSlashings({ body: proposerSlashing });
@@ -47,7 +33,10 @@ it("pools, lists and broadcasts an exit and both slashings once, and nothing tha
   expect(await api.getPoolProposerSlashings({})).toEqual({ data: [proposerSlashing] });
   expect(await api.getPoolAttesterSlashingsV2({})).toEqual({ version: "fulu", data: [attesterSlashing] });
 
-  const crowded = { ...attesterSlashing, attestation2: { ...vote(2), attestingIndices: Array(8193).fill(3n) } };
+  const crowded = {
+    ...attesterSlashing,
+    attestation2: { ...attesterSlashing.attestation2, attestingIndices: Array(8193).fill(3n) },
+  };
   const body = JSON.stringify(spec.types.gloas.AttesterSlashing.toJson(crowded));
   const request = { method: "POST", headers: { "content-type": "application/json" }, body };
   const answer = await fetch(`${node.url}/eth/v2/beacon/pool/attester_slashings`, request);
@@ -107,4 +96,35 @@ it("turns subscriptions into subnets, and names what cannot be one", async () =>
     attesters: [{ slot: 11, subnet: 7, isAggregator: true }],
     sync: [0, 3].map((subnet) => ({ subnet, untilEpoch: 8 })),
   });
+});
+
+it("brings operations back after a stop or a crash, and passes over a record that cannot be read", async () => {
+  const prepare = (state) => giveBlsCredentials(state, 4);
+  const node = await startLocalNode("fulu", {}, { SHARD_COMMITTEE_PERIOD: "0" }, undefined, { prepare });
+  const { chain, store } = node;
+  const open = async () => {
+    const pools = new Pools({ chain, verifier: node.verifier, registry: new Registry() });
+    const saved = new SavedOperations(chain, pools, store, logger);
+    await saved.restored;
+    const kinds = ["voluntaryExits", "proposerSlashings", "attesterSlashings", "credentialChanges"];
+    return { pools, saved, held: () => kinds.flatMap((kind) => pools[kind].pending()) };
+  };
+  node.goTo(1);
+  const make = operationsOf(node);
+  const all = [make.exit(1), make.proposerSlashing(2), make.attesterSlashing(3), make.credentialChange(4)];
+
+  const crashing = await open();
+  await crashing.pools.submitVoluntaryExit(all[0]);
+  await crashing.pools.submitProposerSlashing(all[1]);
+  node.goTo(2);
+  await vi.waitUntil(() => store.metadata("operations"));
+  const stopping = await open();
+  expect(stopping.held()).toEqual(all.slice(0, 2));
+  await stopping.pools.submitAttesterSlashing(all[2]);
+  await stopping.pools.submitCredentialChange(all[3]);
+  await stopping.saved.close();
+  expect((await open()).held()).toEqual(all);
+
+  await store.commit(new Batch().putMetadata("operations", Uint8Array.of(1, 2, 3)));
+  expect((await open()).held()).toEqual([]);
 });

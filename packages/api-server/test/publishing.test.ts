@@ -134,3 +134,24 @@ it("takes the good votes of a list, gives the others by index, and passes over r
   const aggregate = await api.getAggregatedAttestationV2({ attestationDataRoot, slot: 1, committeeIndex: 0 });
   expect(aggregate.data.aggregationBits.getTrueBitIndexes()).toEqual([0, 2]);
 });
+
+it("takes graffiti as hex of any length or as text, up to 32 bytes", async () => {
+  const node = await startLocalNode("fulu");
+  node.goTo(1);
+  const path = `/eth/v3/validator/blocks/1?skip_randao_verification&randao_reveal=0xc0${"00".repeat(95)}`;
+  const graffitiFor = async (given) => {
+    const { data, code } = await node.get(`${path}&graffiti=${encodeURIComponent(given)}`);
+    return code ?? data.block.body.graffiti.replace(/(00)+$/, "");
+  };
+  const given = ["0x4869", "Hi", "0x", "0x486", "é".repeat(17)];
+  expect(await Promise.all(given.map(graffitiFor))).toEqual(["0x4869", "0x4869", "0x", 400, 400]);
+});
+
+it("imports a JSON block that names no fork, as an older validator client sends it", async () => {
+  const node = await startLocalNode("capella");
+  const { signedBlock } = signBlock(node, await produceBlock(node, 1));
+  const body = JSON.stringify(node.spec.types.capella.SignedBeaconBlock.toJson(signedBlock));
+  const request = { method: "POST", headers: { "content-type": "application/json" }, body };
+  expect((await fetch(`${node.url}/eth/v2/beacon/blocks`, request)).status).toBe(200);
+  expect(node.chain.head.slot).toBe(1);
+});

@@ -1,7 +1,6 @@
 // Other clients' answers on chains that they made, against ours on the same chains.
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beaconRoutes } from "@cresset/api";
 import { claimOf } from "@cresset/chain";
 import { decodeSignedBlock, networkFromFolder } from "@cresset/spec";
 import { decodeState } from "@cresset/state";
@@ -11,8 +10,8 @@ import { hasSharedData, unpackShared } from "../../../test-support/shared-data.t
 import { engineSaying, startNode, type TestNode } from "./test-node.ts";
 
 const CHAINS = [
-  { name: "lodestar-all-forks", served: 44 },
-  { name: "prysm-geth", served: 21 },
+  { name: "lodestar-all-forks", served: 69 },
+  { name: "prysm-geth", served: 38 },
 ];
 
 /** Where Prysm departs from the contract. */
@@ -33,6 +32,30 @@ function recordedSidecars(spec, folder, slot) {
     .map((bytes) => ({ sidecar: decodeSidecar(spec, slot, new Uint8Array(bytes)), origin: "recording" }));
 }
 
+/** The contract does not say which effective balances are listed, and has `inclusion_delay` for phase0 alone. */
+function comparableRewards({ data, ...meta }, other) {
+  const theirs = new Set(other.data.ideal_rewards.map((each) => each.effective_balance));
+  const plain = (rewards) => rewards.map(({ inclusion_delay = "0", ...rest }) => ({ inclusion_delay, ...rest }));
+  const ideal = data.ideal_rewards.filter((each) => theirs.has(each.effective_balance));
+  return { ...meta, ideal: plain(ideal), total: plain(data.total_rewards) };
+}
+
+/** Lodestar rounds to the nearest Gwei, where the specification rounds down. */
+function allowRounding(ours, theirs) {
+  for (const [list, key] of [
+    ["ideal_rewards", "effective_balance"],
+    ["total_rewards", "validator_index"],
+  ]) {
+    const byKey = new Map(ours.data[list].map((each) => [each[key], each]));
+    for (const reward of theirs.data[list]) {
+      for (const part of ["source", "target", "head"]) {
+        const exact = byKey.get(reward[key])?.[part];
+        if (Math.abs(reward[part] - exact) === 1) reward[part] = exact;
+      }
+    }
+  }
+}
+
 /** Takes out what the contract leaves to each client. */
 function comparable(path, body, other) {
   if (path.endsWith("/config/spec"))
@@ -40,6 +63,7 @@ function comparable(path, body, other) {
       .filter(([key]) => key in other.data)
       .sort();
   if (path.endsWith("/fork_schedule")) return body.data.filter(({ epoch }) => epoch !== String(2n ** 64n - 1n));
+  if (path.includes("/rewards/attestations/")) return comparableRewards(body, other);
   if (!Array.isArray(body.data)) return body;
   const order = (item) => Number(item.index ?? item.validator_index ?? 0);
   return { ...body, data: body.data.toSorted((left, right) => order(left) - order(right)) };
@@ -68,18 +92,13 @@ describe.skipIf(!hasSharedData("recorded API answers")).each(CHAINS)("on $name",
       expect(await node.chain.sidecars.receive(claimOf(spec, block), sidecars, "sync")).toEqual({ faults: [] });
       expect(await node.chain.importBlock(block, "sync")).toMatchObject({ kind: "accept" });
     }
+    await node.chain.idle();
   });
   afterAll(() => node?.close());
 
-  it("gives the recorded answer on every route that it serves", async () => {
-    const routes = Object.values(beaconRoutes(node.spec));
+  it("gives the recorded answer to every request", async () => {
     const index = readJson(folder, "api/index.json");
-    const requests = (index.requests ?? index).filter(({ method, path }) =>
-      routes.some(
-        (route) =>
-          route.method === method && new RegExp(`^${route.path.replaceAll(/\{\w+\}/g, "[^/]+")}(\\?|$)`).test(path),
-      ),
-    );
+    const requests = index.requests ?? index;
     expect.soft(requests).toHaveLength(served);
     for (const { method, path, body, status, headers, response, answer } of requests) {
       const ours = await fetch(node.url + path, {
@@ -97,10 +116,23 @@ describe.skipIf(!hasSharedData("recorded API answers")).each(CHAINS)("on $name",
       if (path === "/eth/v1/validator/duties/proposer/27") theirBody.dependent_root = node.chain.head.root;
       // This is the state of the finalized checkpoint itself, which Prysm does not yet call finalized.
       if (path.includes("/states/64/")) theirBody.finalized = true;
+      if (name.startsWith("lodestar") && path.includes("/rewards/attestations/")) allowRounding(ourBody, theirBody);
+      if (path.includes("/light_client/updates")) {
+        // Both are of the first period and show finality. Of such equals the specification prefers the older.
+        const slots = [ourBody, theirBody].map((updates) => updates.shift().data.attested_header.beacon.slot);
+        expect.soft(slots).toEqual(["16", "32"]);
+      }
+      if (path.endsWith("/finality_update")) {
+        // The specification serves the newest attested header, and Lodestar the first that showed this finality.
+        expect.soft(ourBody.data.attested_header.beacon.slot).toBe("210");
+        for (const { data } of [ourBody, theirBody]) {
+          for (const key of Object.keys(data)) if (key !== "finalized_header") delete data[key];
+        }
+      }
       expect.soft(comparable(path, ourBody, theirBody), path).toEqual(comparable(path, theirBody, ourBody));
       const version = Object.entries(headers).find(([key]) => key.toLowerCase() === "eth-consensus-version")?.[1];
-      // Blobs are the same in every fork, and the contract gives their route no version. Prysm adds one.
-      if (version && !path.includes("/beacon/blobs/"))
+      // The contract gives these two routes no version header. Prysm adds one to the first, Lodestar to the second.
+      if (version && !/\/beacon\/blobs\/|\/light_client\/updates/.test(path))
         expect.soft(ours.headers.get("eth-consensus-version"), path).toBe(version);
     }
   });

@@ -19,7 +19,15 @@ export function engineSaying(status) {
 }
 
 /** A real chain behind the real server, on a clock that the test sets. The network only records what it is given. */
-export async function startNode({ state, block, engine, now = Number(state.genesisTime) * 1000, availability }) {
+export async function startNode({
+  state,
+  block,
+  engine,
+  now = Number(state.genesisTime) * 1000,
+  availability,
+  builder,
+  fastConfirmation,
+}) {
   const { spec } = state;
   const clock = new ManualClock(now);
   const registry = new Registry();
@@ -27,7 +35,18 @@ export async function startNode({ state, block, engine, now = Number(state.genes
   const verifier = new BlsPool(caches.keyTable, 1);
   const identity = { name: spec.config.CONFIG_NAME, genesisForkVersion: spec.config.GENESIS_FORK_VERSION };
   const store = await ChainStore.openOn(memoryMedium(), identity);
-  const options = { spec, clock, store, caches, verifier, engine, availability, log: logger, registry };
+  const options = {
+    spec,
+    clock,
+    store,
+    caches,
+    verifier,
+    engine,
+    availability,
+    fastConfirmation,
+    log: logger,
+    registry,
+  };
   const chain = await Chain.start(options, { state, block });
 
   const published = [];
@@ -64,13 +83,27 @@ export async function startNode({ state, block, engine, now = Number(state.genes
   };
   const sync = { state: "synced", status: () => sync };
   const pools = new Pools({ chain, verifier, registry });
-  const producer = new Producer({ chain, pools, verifier, log: logger, registry });
-  const parts = { chain, pools, producer, network, gossip, sync, version: "Cresset/test", logger, registry };
+  const clientVersion = { code: "CR", name: "Cresset", version: "test", commit: Uint8Array.of(1, 2, 3, 4) };
+  const producer = new Producer({ chain, pools, verifier, version: clientVersion, builder, log: logger, registry });
+  const parts = {
+    chain,
+    pools,
+    producer,
+    network,
+    gossip,
+    sync,
+    version: "Cresset/test",
+    clientVersion,
+    logger,
+    registry,
+  };
   const server = await startBeaconApi(LOOPBACK, parts);
 
   return {
     spec,
     chain,
+    store,
+    verifier,
     pools,
     producer,
     sync,

@@ -2,9 +2,7 @@
 import { createBeaconClient } from "@cresset/api";
 import { isForkFrom } from "@cresset/spec";
 import { expect, it } from "vitest";
-import { attachValidators, FEE_RECIPIENT, KEYS, startLocalNode } from "./local-network.ts";
-
-const EVERY_FORK = { altair: 1, bellatrix: 2, capella: 3, deneb: 4, electra: 5, fulu: 6, gloas: 7 };
+import { attachValidators, EVERY_FORK, FEE_RECIPIENT, KEYS, startLocalNode } from "./local-network.ts";
 
 const countOf = (bits) => bits.getTrueBitIndexes().length;
 

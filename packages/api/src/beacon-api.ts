@@ -6,9 +6,14 @@ import { blockRoutes } from "./routes/blocks.ts";
 import { configRoutes } from "./routes/config.ts";
 import { dutyRoutes } from "./routes/duties.ts";
 import { eventRoutes } from "./routes/events.ts";
+import { forkChoiceRoutes } from "./routes/fork-choice.ts";
+import { lightClientRoutes } from "./routes/light-client.ts";
 import { nodeRoutes } from "./routes/node.ts";
 import { operationRoutes } from "./routes/operations.ts";
 import { productionRoutes } from "./routes/production.ts";
+import { retiredRoutes } from "./routes/retired.ts";
+import { rewardRoutes } from "./routes/rewards.ts";
+import { statePartRoutes } from "./routes/state-parts.ts";
 import { stateRoutes } from "./routes/states.ts";
 import { subscriptionRoutes } from "./routes/subscriptions.ts";
 import { voteRoutes } from "./routes/votes.ts";
@@ -26,7 +31,12 @@ export function beaconRoutes(spec: Spec) {
     ...voteRoutes(spec),
     ...subscriptionRoutes,
     ...operationRoutes(spec),
-    ...eventRoutes,
+    ...statePartRoutes(spec),
+    ...rewardRoutes,
+    ...lightClientRoutes(spec),
+    ...forkChoiceRoutes,
+    ...retiredRoutes(spec),
+    ...eventRoutes(spec),
   };
 }
 

@@ -20,6 +20,10 @@ export const LIMITS = {
   shortAnswerBytes: MIB / 2,
   /** Answers that are too long to send at once. Each keeps a state in memory until it has been read. */
   longAnswers: 8,
+  /** Requests being served at once, apart from duties and event streams. */
+  otherRequests: 256,
+  /** The bodies of all requests being served. Duties have a share that no other request can use up. */
+  openBodyBytes: { duty: 512 * MIB, other: 128 * MIB },
   eventStreams: 256,
   /** Events that one stream may be behind before it is closed. */
   queuedEvents: 4096,

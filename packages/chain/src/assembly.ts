@@ -9,11 +9,13 @@ import { Availability } from "./availability/availability.ts";
 import { SidecarIntake } from "./availability/sidecar-intake.ts";
 import { Sidecars } from "./availability/sidecars.ts";
 import { BackgroundWork } from "./background-work.ts";
+import { Confirmer } from "./confirmer.ts";
 import type { ChainContext } from "./context.ts";
 import { Custody } from "./custody/custody.ts";
 import { DepositChecker } from "./deposit-checker.ts";
+import { Emitter } from "./emitter.ts";
 import { EngineDriver } from "./engine-driver.ts";
-import { ChainEvents, type ChainHead } from "./events.ts";
+import type { ChainEventMap, ChainHead } from "./events.ts";
 import { readGaps } from "./history/gaps.ts";
 import { History } from "./history/history.ts";
 import { HistoryFiller } from "./history/history-filler.ts";
@@ -25,6 +27,8 @@ import { Importer } from "./import/importer.ts";
 import type { PayloadPath } from "./import/payload-job.ts";
 import { replayTail } from "./import/resume.ts";
 import { Writer } from "./import/writer.ts";
+import { collectLightClientData } from "./light-client/follow-chain.ts";
+import type { LightClientData } from "./light-client/light-client-data.ts";
 import { ChainMetrics } from "./metrics.ts";
 import { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
 import { runSlotRoutine } from "./slot-routine.ts";
@@ -52,6 +56,8 @@ export interface ChainParts {
   readonly history: History;
   readonly filler: HistoryFiller;
   readonly stateHistory: StateHistory;
+  readonly lightClient: LightClientData;
+  readonly confirmer: Confirmer | undefined;
   readonly committees: CommitteeStates;
   readonly votes: VoteIntake;
   readonly background: BackgroundWork;
@@ -76,7 +82,7 @@ function createContext(
     forkChoice,
     states: new States({ spec, store, caches, metrics, closing }, forkChoice, anchor),
     verifier,
-    events: new ChainEvents(log),
+    events: new Emitter<ChainEventMap>(log),
     metrics,
     log,
     closing,
@@ -116,10 +122,22 @@ export async function assemble(
   const keeper = new StateKeeper(context);
   const committees = new CommitteeStates(context, head, options.registry);
   const deposits = new DepositChecker(backgroundVerifier, work);
-  const driver = engine && new EngineDriver(context, writer, judge, history, custody, engine);
+  const lightClient = await collectLightClientData(context, head(), background);
+  const confirmer = options.fastConfirmation ? new Confirmer(context) : undefined;
+  const driver = engine && new EngineDriver(context, writer, judge, history, custody, engine, confirmer?.rule);
 
   context.metrics.observe(forkChoice, head);
-  const stopRoutine = runSlotRoutine({ context, writer, importer, keeper, committees, deposits, driver, background });
+  const stopRoutine = runSlotRoutine({
+    context,
+    writer,
+    importer,
+    keeper,
+    committees,
+    deposits,
+    driver,
+    confirmer: options.fastConfirmation === true ? confirmer : undefined,
+    background,
+  });
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopRoutine();
@@ -145,6 +163,8 @@ export async function assemble(
     history,
     filler,
     stateHistory: new StateHistory(context, history, head),
+    lightClient,
+    confirmer,
     committees,
     votes: new VoteIntake(context, voteQueue),
     background,

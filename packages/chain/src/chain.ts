@@ -1,6 +1,6 @@
 import type { Hex } from "@cresset/crypto";
 import type { ExecutionEngine, ForkchoiceState } from "@cresset/execution";
-import { type BlockNode, type Checkpoint, ForkChoice, type NodeRef } from "@cresset/fork-choice";
+import { type BlockNode, type Checkpoint, type FastConfirmation, ForkChoice, type NodeRef } from "@cresset/fork-choice";
 import {
   encodeSignedBlock,
   type SignedBlock,
@@ -25,6 +25,7 @@ import type { StateHistory } from "./history/state-history.ts";
 import { BlockJob } from "./import/block-job.ts";
 import type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
 import { PayloadJob } from "./import/payload-job.ts";
+import type { LightClientData } from "./light-client/light-client-data.ts";
 import type { ChainOptions } from "./options.ts";
 import type { Effort } from "./states/states.ts";
 import { checkForkOfBlock } from "./verification/block-candidate.ts";
@@ -44,6 +45,7 @@ export type ForkChoiceView = Pick<
   | "proposerHead"
   | "shouldBuildOnFull"
   | "viableLeaves"
+  | "weights"
 >;
 
 /** The chain as the rest of the node sees it. Every state that it gives is shared: clone it before any change. */
@@ -61,6 +63,7 @@ export class Chain {
   readonly history: History;
   readonly filler: Readonly<HistoryFiller>;
   readonly stateHistory: StateHistory;
+  readonly lightClient: Omit<LightClientData, "open" | "addBlock" | "setHead">;
   readonly votes: VoteIntake;
   readonly work: Pick<WorkQueue, "run" | "judge">;
 
@@ -77,6 +80,7 @@ export class Chain {
     this.history = parts.history;
     this.filler = parts.filler;
     this.stateHistory = parts.stateHistory;
+    this.lightClient = parts.lightClient;
     this.votes = parts.votes;
     this.work = parts.work;
   }
@@ -131,6 +135,14 @@ export class Chain {
   /** Finds the head anew, with the time and the votes of this moment. */
   updateHead(): Promise<ChainHead> {
     return this.parts.writer.update();
+  }
+
+  /** Runs fast confirmation now, for a caller that chooses the moment in each slot itself. */
+  async confirm(): Promise<Readonly<FastConfirmation>> {
+    const { confirmer } = this.parts;
+    if (confirmer === undefined) throw new Error("fast confirmation is off");
+    await confirmer.run(await this.updateHead());
+    return confirmer.rule;
   }
 
   receiveBlock(block: SignedBlock, source: Source, options: ImportOptions = {}): Reception {
@@ -197,7 +209,7 @@ export class Chain {
 
   /** What to tell the engine so that it follows, or builds on, `head`. */
   forkchoiceState(head: NodeRef): ForkchoiceState {
-    return forkchoiceStateOf(this.parts.context.forkChoice, head);
+    return forkchoiceStateOf(this.parts.context.forkChoice, head, this.parts.confirmer?.rule.confirmedRoot);
   }
 
   /** Resolves once no import, engine call or other background work is under way. */

@@ -7,7 +7,15 @@ import {
   requestOfBlock,
   requestOfEnvelope,
 } from "@cresset/execution";
-import { type BlockNode, executionHashOf, type ForkChoice, type NodeRef, ZERO_HASH } from "@cresset/fork-choice";
+import {
+  ancestorAt,
+  type BlockNode,
+  executionHashOf,
+  type FastConfirmation,
+  type ForkChoice,
+  type NodeRef,
+  ZERO_HASH,
+} from "@cresset/fork-choice";
 import { blobCommitmentsOf, type Cancel, GENESIS_SLOT, isForkFrom } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
 import type { BackgroundWork } from "./background-work.ts";
@@ -22,13 +30,23 @@ import { latestValidHashOf, type PayloadJudge } from "./verification/payload-jud
 const MAX_RESENT_SLOTS = 256;
 const SLOTS_BETWEEN_CATCH_UPS = 32;
 
-/** The justified block stands in for the safe one. Under Gloas a checkpoint does not include its block's payload. */
-export function forkchoiceStateOf(forkChoice: ForkChoice, head: NodeRef): ForkchoiceState {
+/** Without fast confirmation, the justified block stands in for the safe one. */
+function safeHashOf(forkChoice: ForkChoice, head: NodeRef, confirmedRoot: Hex | undefined): Hex {
+  if (confirmedRoot === undefined) return executionHashOf(forkChoice.require(forkChoice.justified.root), "empty");
+  const confirmed = forkChoice.get(confirmedRoot);
+  const isInChain = confirmed !== undefined && ancestorAt(forkChoice.require(head.root), confirmed.slot) === confirmed;
+  const block = isInChain ? confirmed : forkChoice.require(forkChoice.finalized.root);
+  // The rule reads the block itself, and the genesis block's payload is empty whatever its state holds.
+  return block.slot === GENESIS_SLOT && !block.hasSeparatePayload ? ZERO_HASH : executionHashOf(block, "empty");
+}
+
+/** Under Gloas neither a checkpoint nor a confirmation includes its block's own payload. */
+export function forkchoiceStateOf(forkChoice: ForkChoice, head: NodeRef, confirmedRoot?: Hex): ForkchoiceState {
   const hashOf = (root: Hex, payloadStatus: NodeRef["payloadStatus"]): Uint8Array =>
     fromHex(executionHashOf(forkChoice.require(root), payloadStatus));
   return {
     headBlockHash: hashOf(head.root, head.payloadStatus),
-    safeBlockHash: hashOf(forkChoice.justified.root, "empty"),
+    safeBlockHash: fromHex(safeHashOf(forkChoice, head, confirmedRoot)),
     finalizedBlockHash: hashOf(forkChoice.finalized.root, "empty"),
   };
 }
@@ -48,6 +66,7 @@ export class EngineDriver {
     private readonly history: History,
     private readonly custody: Pick<Custody, "advertisedColumns">,
     private readonly engine: ExecutionEngine,
+    private readonly confirmation: Pick<FastConfirmation, "confirmedRoot"> | undefined,
   ) {}
 
   /** One call is under way at a time; heads that come and go meanwhile are never sent. */
@@ -96,7 +115,7 @@ export class EngineDriver {
     const fork = spec.forkAtSlot(head.slot);
     const headHash = executionHashOf(head.node, head.payloadStatus);
     if (!isForkFrom(fork, "bellatrix") || headHash === ZERO_HASH || forkChoice.get(head.root) === undefined) return;
-    const state = forkchoiceStateOf(forkChoice, head);
+    const state = forkchoiceStateOf(forkChoice, head, this.confirmation?.confirmedRoot);
     const summary = Object.values(state).map(toHex).join();
     if (summary === this.confirmed && !head.optimistic && this.engine.status === "online") return;
 

@@ -1,9 +1,9 @@
 import type { Hex } from "@cresset/crypto";
 import type { BlockNode, Checkpoint, NodeRef } from "@cresset/fork-choice";
-import { type Cancel, describeError, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
+import type { SignedBlock, SignedEnvelope, Value } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { Sidecar } from "@cresset/state-transition";
-import type { Logger } from "pino";
+import type { Emitter } from "./emitter.ts";
 
 export type Source = "gossip" | "sync" | "api";
 
@@ -24,6 +24,10 @@ interface Import {
 }
 
 export interface ChainEventMap {
+  /** A block from gossip or the API has passed its source's rules, and its import is still to come. */
+  checkedBlock: { readonly root: Hex; readonly slot: number; readonly proposer: number };
+  /** The same for a payload. */
+  checkedPayload: { readonly envelope: SignedEnvelope };
   /** After the head has been updated for it. `state` is its shared post-state. */
   block: Import & { readonly block: SignedBlock; readonly state: BeaconState };
   /** `root` is that of the payload's block. */
@@ -35,41 +39,17 @@ export interface ChainEventMap {
   /** The new head does not descend from the old. `depth` is the old head's distance in slots from the fork. */
   reorg: { readonly head: ChainHead; readonly previous: ChainHead; readonly depth: number };
   finalized: { readonly checkpoint: Checkpoint; readonly block: BlockNode };
+  /** Fast confirmation has run, whether or not it found a later block. */
+  confirmed: { readonly root: Hex; readonly slot: number; readonly currentSlot: number };
+  /** Light-client data has been brought up to a new head, whose latest sync aggregate is of this slot. */
+  signedHead: { readonly signatureSlot: number };
+  /** Light clients have a new finalized header, or a supermajority for it. */
+  finalityUpdate: Value<"LightClientFinalityUpdate">;
+  optimisticUpdate: Value<"LightClientOptimisticUpdate">;
   /** The columns that we keep, those that we advertise, or the slots for which they are held, may have changed. */
   custody: { readonly advertisedCount: number };
   /** Something waits for this block, its payload or its sidecars. `origin` is what its sender gave. */
   missing: { readonly kind: "block" | "payload" | "data"; readonly root: Hex; readonly origin?: string };
 }
 
-type Listeners = { [Name in keyof ChainEventMap]: Set<(event: ChainEventMap[Name]) => void> };
-
-/** Listeners run within the writer's turn, so they must be quick. One that throws harms nothing else. */
-export class ChainEvents {
-  private readonly listeners: Listeners = {
-    block: new Set(),
-    payload: new Set(),
-    sidecar: new Set(),
-    head: new Set(),
-    reorg: new Set(),
-    finalized: new Set(),
-    custody: new Set(),
-    missing: new Set(),
-  };
-
-  constructor(private readonly log: Logger) {}
-
-  on<Name extends keyof ChainEventMap>(name: Name, listener: (event: ChainEventMap[Name]) => void): Cancel {
-    this.listeners[name].add(listener);
-    return () => this.listeners[name].delete(listener);
-  }
-
-  emit<Name extends keyof ChainEventMap>(name: Name, event: ChainEventMap[Name]): void {
-    for (const listener of [...this.listeners[name]]) {
-      try {
-        listener(event);
-      } catch (error) {
-        this.log.error({ event: name, error: describeError(error) }, "A listener to the chain failed");
-      }
-    }
-  }
-}
+export type ChainEvents = Emitter<ChainEventMap>;

@@ -11,6 +11,8 @@ export type { Gap } from "./history/gaps.ts";
 export type { History, StoredMessage } from "./history/history.ts";
 export type { FoundState, StateHistory } from "./history/state-history.ts";
 export type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
+export { LightClientData } from "./light-client/light-client-data.ts";
+export { Novelty, type UpdateKind } from "./light-client/novelty.ts";
 export { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
 export * from "./pools/index.ts";
 export * from "./production/index.ts";

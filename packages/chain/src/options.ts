@@ -24,6 +24,9 @@ export interface ChainOptions {
   /** For running recorded blocks whose sidecars are not at hand. */
   readonly availability?: DataAvailability;
   readonly safeSlotsToImportOptimistically?: number;
+  /** Runs the rule in each slot, and tells the engine of the confirmed block as the safe one. With
+   * `on_call` it runs only when `Chain.confirm` is called. */
+  readonly fastConfirmation?: boolean | "on_call";
   /** These blocks and their descendants are refused, and dropped if they were imported before. */
   readonly bannedRoots?: readonly Hex[];
   readonly log: Logger;

@@ -2,6 +2,7 @@
 import type { Cancel } from "@cresset/spec";
 import { prepareCommittees } from "@cresset/state-transition";
 import type { BackgroundWork } from "./background-work.ts";
+import type { Confirmer } from "./confirmer.ts";
 import type { ChainContext } from "./context.ts";
 import type { DepositChecker } from "./deposit-checker.ts";
 import type { EngineDriver } from "./engine-driver.ts";
@@ -23,18 +24,20 @@ interface Routine {
   readonly committees: CommitteeStates;
   readonly deposits: DepositChecker;
   readonly driver: EngineDriver | undefined;
+  readonly confirmer: Confirmer | undefined;
   readonly background: BackgroundWork;
 }
 
 export function runSlotRoutine(routine: Routine): Cancel {
-  const { context, writer, importer, keeper, committees, deposits, driver, background } = routine;
+  const { context, writer, importer, keeper, committees, deposits, driver, confirmer, background } = routine;
   const { spec, clock, events, states } = context;
   const notifyEngine = (): void => driver && background.start("Could not update the execution client", driver.notify());
   const checkAhead = (check: Promise<void>): void => background.start("Could not check deposits ahead", check);
 
   const preparationTime = Math.floor(spec.config.SLOT_DURATION_MS * PREPARATION_SHARE_OF_SLOT);
   const beginSlot = (): void => {
-    background.start("Could not update the head", writer.update().then(notifyEngine));
+    const confirmed = writer.update().then((head) => confirmer?.run(head));
+    background.start("Could not update the head", confirmed.finally(notifyEngine));
     importer.release();
     committees.dropBefore(clock.currentEpoch - 2);
   };

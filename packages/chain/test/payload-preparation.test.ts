@@ -7,7 +7,7 @@ import { LocalNetwork } from "./support/local-network.ts";
 it.each(["fulu", "gloas"])("under %s, an attached proposer's payload is ordered in the slot before", async (fork) => {
   const network = await LocalNetwork.start(fork);
   const { chain, producer, engine, spec } = network;
-  onTestFinished(preparePayloads(chain, producer.feeRecipients, pino({ level: "silent" })));
+  onTestFinished(preparePayloads(chain, producer, pino({ level: "silent" })));
   const updates = vi.spyOn(engine, "forkchoiceUpdated");
   const orders = () => updates.mock.calls.filter(([, , attributes]) => attributes !== undefined);
   await network.run(1, 1);

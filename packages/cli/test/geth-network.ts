@@ -1,5 +1,5 @@
 // A local network on real geth, set up as docs/execution.md says, with blob transactions flowing.
-import { type ChildProcess, execFileSync, spawn, spawnSync } from "node:child_process";
+import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
@@ -9,7 +9,7 @@ import { fromHex } from "@cresset/crypto";
 import { EngineError, JwtSecret } from "@cresset/execution";
 import { systemClock } from "@cresset/spec";
 import { onTestFinished } from "vitest";
-import { hasSharedData, SHARED } from "../../../test-support/shared-data.ts";
+import { SHARED } from "../../../test-support/shared-data.ts";
 import { JsonRpcClient } from "../../execution/src/http/json-rpc.ts";
 import { blobTransaction, makeBlob, SENDER } from "./geth-transactions.ts";
 import { FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
@@ -17,14 +17,6 @@ import { FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
 const SECRET = "5e".repeat(32);
 const ISOLATION = "--nodiscover --maxpeers 0 --nat none --port 0 --ipcdisable --authrpc.addr 127.0.0.1".split(" ");
 const CHAIN_ID = 1337n;
-
-export function hasGeth(subject: string) {
-  if (!hasSharedData(subject)) return false;
-  if (spawnSync("go", ["version"]).status === 0) return true;
-  if (process.env.REQUIRE_SHARED_DATA) throw new Error(`Cannot test ${subject}: Go is not installed`);
-  console.warn(`Skipping ${subject}: Go is not installed`);
-  return false;
-}
 
 const output = (program, ...words) => execFileSync(program, words, { encoding: "utf8", stdio: "pipe" });
 

@@ -6,7 +6,8 @@ import { networkFromFolder, systemClock } from "@cresset/spec";
 import { pino } from "pino";
 import { Registry } from "prom-client";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import { devGenesis, gethProgram, hasGeth, plannedGeth, startGethNetwork } from "./geth-network.ts";
+import { hasGo } from "../../../test-support/shared-data.ts";
+import { devGenesis, gethProgram, plannedGeth, startGethNetwork } from "./geth-network.ts";
 import { expectRefusal, FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
 
 const SLOTS_PER_EPOCH = 8;
@@ -74,7 +75,7 @@ async function checkPool({ geth: { url, secret }, folder, blobs: [{ hash, blob, 
   expect(some.map(({ cell }) => toHex(cell))).toEqual(columns.map((column) => toHex(cells[column])));
 }
 
-describe.runIf(hasGeth("a network on real geth"))("cresset dev on real geth", () => {
+describe.runIf(hasGo("a network on real geth"))("cresset dev on real geth", () => {
   beforeAll(() => void gethProgram(), 900_000);
 
   test("finalizes across Electra, Fulu, a new blob limit and Gloas, takes in late nodes and outlives geth's restarts", async () => {

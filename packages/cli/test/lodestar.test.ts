@@ -1,14 +1,14 @@
 // Lodestar 1.5.1 speaks phase0 to Capella, over TCP with mplex. Neither side is told the other's address.
 // Neither chain crosses the merge, since Lodestar would need a proof-of-work node to check it.
-import { execFileSync, spawn } from "node:child_process";
+import { execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { openSync, readFileSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { createDevNetwork } from "@cresset/node";
-import { beforeAll, describe, expect, onTestFailed, onTestFinished, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { hasSharedData, SHARED } from "../../../test-support/shared-data.ts";
-import { FREE_PORTS, scratchFolder, startBootNode, startNode, until } from "./processes.ts";
+import { FREE_PORTS, scratchFolder, startBootNode, startNode, startProgram, until } from "./processes.ts";
 
 const PEERS = join(SHARED, "peers/lodestar");
 const LODESTAR = join(PEERS, "lodestar");
@@ -22,19 +22,6 @@ async function freePort() {
   const { port } = server.address();
   await once(server.close(), "close");
   return String(port);
-}
-
-function startProgram(folder, name, command, parameters) {
-  const logPath = join(folder, `${name}.log`);
-  const log = openSync(logPath, "a");
-  const child = spawn(command, parameters, { cwd: folder, stdio: ["ignore", log, log] });
-  let tail = "";
-  onTestFinished(() => {
-    // Lodestar's beacon node does not exit on SIGTERM.
-    child.kill("SIGKILL");
-    tail = readFileSync(logPath, "utf8").slice(-6000);
-  });
-  onTestFailed(() => console.error(`${name}:\n${tail}`));
 }
 
 /** Lodestar with its engine, a boot node, and a network that starts once there has been time to start up. */

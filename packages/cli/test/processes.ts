@@ -1,13 +1,13 @@
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { packageFile } from "@cresset/crypto";
-import { expect, onTestFinished, vi } from "vitest";
+import { expect, onTestFailed, onTestFinished, vi } from "vitest";
 
 const CRESSET = fileURLToPath(packageFile("dist/cresset.js"));
 
@@ -122,4 +122,19 @@ export async function serve(answer) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => void server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** Someone else's program. Gives a reader of its log, whose end is shown if the test fails. */
+export function startProgram(folder, name, command, parameters) {
+  const logPath = join(folder, `${name}.log`);
+  const log = openSync(logPath, "a");
+  const child = spawn(command, parameters, { cwd: folder, stdio: ["ignore", log, log] });
+  let tail = "";
+  onTestFinished(() => {
+    // Lodestar's beacon node does not exit on SIGTERM.
+    child.kill("SIGKILL");
+    tail = readFileSync(logPath, "utf8").slice(-6000);
+  });
+  onTestFailed(() => console.error(`${name}:\n${tail}`));
+  return () => readFileSync(logPath, "utf8");
 }

@@ -1,4 +1,4 @@
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -10,7 +10,7 @@ import { localSpec, systemClock } from "@cresset/spec";
 import pino from "pino";
 import { Registry } from "prom-client";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { hasSharedData, SHARED } from "../../../test-support/shared-data.ts";
+import { hasGo, SHARED } from "../../../test-support/shared-data.ts";
 import { JsonRpcClient } from "../src/http/json-rpc.ts";
 import { attributesAt, buildOn, filled, headAt } from "./building.ts";
 
@@ -19,14 +19,7 @@ const FORK_TIMES = { shanghaiTime: 20, cancunTime: 30, pragueTime: 40, osakaTime
 const SECRET = filled(32, 7);
 const spec = localSpec({ preset: "mainnet", fork: "gloas" });
 
-function hasGeth() {
-  if (!hasSharedData("the Engine API against geth")) return false;
-  if (spawnSync("go", ["version"]).status === 0) return true;
-  console.warn("Skipping the Engine API against geth: Go is not installed");
-  return false;
-}
-
-describe.runIf(hasGeth())("with a real geth", () => {
+describe.runIf(hasGo("the Engine API on real geth"))("with a real geth", () => {
   let [folder, geth, url] = [];
 
   const connect = (secret) =>

@@ -22,6 +22,7 @@ export interface BlockSummary {
   readonly parentBlockHash: Hex;
   readonly justified: Checkpoint;
   readonly unrealizedJustified: Checkpoint;
+  readonly finalized: Checkpoint;
 }
 
 export type Validity = "valid" | "optimistic" | "invalid";

@@ -35,6 +35,7 @@ export class BlockTree {
       parentBlockHash: block.parentBlockHash,
       justified: block.justified,
       unrealizedJustified: block.unrealizedJustified,
+      finalized: block.finalized,
       index: this.nodes.length,
       parent,
       children: [],

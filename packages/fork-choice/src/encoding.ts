@@ -94,6 +94,7 @@ function writeNode(writer: ByteWriter, node: TreeNode): void {
   writer.number(node.proposerIndex);
   writeCheckpoint(writer, node.justified);
   writeCheckpoint(writer, node.unrealizedJustified);
+  writeCheckpoint(writer, node.finalized);
   writer.number(
     (node.payload !== "missing" ? HAS_PAYLOAD : 0) |
       (node.payload === "valid" ? PAYLOAD_VALID : 0) |
@@ -109,11 +110,11 @@ function readNode(reader: ByteReader, spec: Spec, tree: BlockTree): void {
   const [root, parentRoot, stateRoot, targetRoot, blockHash, parentBlockHash] = ROOT_FIELDS.map(() => reader.root());
   const roots = { root, parentRoot, stateRoot, targetRoot, blockHash, parentBlockHash };
   const [slot, proposerIndex] = [reader.number(), reader.number()];
-  const [justified, unrealizedJustified] = [readCheckpoint(reader), readCheckpoint(reader)];
+  const [justified, unrealizedJustified, finalized] = Array.from({ length: 3 }, () => readCheckpoint(reader));
   const flags = reader.number();
   const has = (flag: number): boolean => (flags & flag) !== 0;
   const node = tree.add(
-    { ...roots, slot, proposerIndex, justified, unrealizedJustified },
+    { ...roots, slot, proposerIndex, justified, unrealizedJustified, finalized },
     {
       payload: has(PAYLOAD_VALID) ? "valid" : has(HAS_PAYLOAD) ? "optimistic" : "missing",
       ancestry: has(ANCESTRY_VALID) ? "valid" : "optimistic",

@@ -14,17 +14,18 @@ import {
   validityOf,
 } from "./block-node.ts";
 import { BlockTree } from "./block-tree.ts";
+import { FastConfirmation } from "./confirmation/fast-confirmation.ts";
 import { decodeStore, encodeStore } from "./encoding.ts";
 import { forgetInvalid, markInvalid, markValid } from "./execution-status.ts";
 import { findHead, type Head, viableLeaves, type WeightedLeaf } from "./head.ts";
 import { type PayloadVote, payloadVotesOf, recordPayloadVote, shouldBuildOnFull } from "./payload-votes.ts";
 import { proposerHead } from "./proposer-head.ts";
 import { removeBranch } from "./removal.ts";
+import { Scores } from "./scores.ts";
 import type { Store } from "./store.ts";
 import { type Stakes, Votes } from "./votes.ts";
 
 export interface NewBlock extends BlockSummary {
-  readonly finalized: Checkpoint;
   readonly unrealizedFinalized: Checkpoint;
   /** `missing` from Gloas on, where `onPayload` follows. */
   readonly payload: "valid" | "optimistic" | "missing";
@@ -248,6 +249,17 @@ export class ForkChoice {
 
   viableLeaves(): WeightedLeaf[] {
     return viableLeaves(this.store);
+  }
+
+  /** In Gwei, for each of `blocks`, with or without its payload. */
+  weights(): bigint[] {
+    const scores = new Scores(this.store);
+    return this.store.tree.nodes.map((node) => scores.weight(node));
+  }
+
+  /** The rule reads this store as it is at each call. */
+  startFastConfirmation(): FastConfirmation {
+    return new FastConfirmation(this.store);
   }
 
   proposerHead(head: NodeRef, slot: number, msIntoSlot: number): NodeRef {

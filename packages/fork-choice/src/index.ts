@@ -17,6 +17,8 @@ export {
   validityOf,
   ZERO_HASH,
 } from "./block-node.ts";
+export type { ConfirmationInputs, FastConfirmation } from "./confirmation/fast-confirmation.ts";
+export type { Balances } from "./confirmation/support.ts";
 export { ForkChoice, type NewBlock, type PruningPlan } from "./fork-choice.ts";
 export type { Head, WeightedLeaf } from "./head.ts";
 export type { PayloadVote } from "./payload-votes.ts";

@@ -21,6 +21,10 @@ export function positionOf(nodeIndex: number, variant: Variant): number {
   return 1 + nodeIndex * 3 + variant;
 }
 
+export function nodeIndexOf(position: number): number {
+  return Math.floor((position - 1) / 3);
+}
+
 const GROWTH_STEP = 4096;
 
 /** Each validator's latest message. The tally follows every change, so finding the head never visits validators. */

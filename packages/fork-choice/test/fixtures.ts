@@ -31,6 +31,7 @@ export class Scene {
       parentBlockHash: hashOf("before"),
       justified,
       unrealizedJustified: justified,
+      finalized: justified,
     };
     this.forkChoice = ForkChoice.fromAnchor(
       spec,

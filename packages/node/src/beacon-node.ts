@@ -1,19 +1,20 @@
 import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
-import { type Chain, Pools, Producer, preparePayloads } from "@cresset/chain";
+import { type Chain, Pools, Producer, preparePayloads, SavedOperations } from "@cresset/chain";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
 import { logEverySlot } from "./slot-line.ts";
 import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
-import { AGENT } from "./version.ts";
+import { AGENT, CLIENT_VERSION } from "./version.ts";
 
 export interface NodeOptions extends OpenChainOptions {
   readonly peers: Omit<NetworkOptions, "agent" | "keyFile" | "folder" | "networkBootNodes">;
   readonly http?: ListenOptions;
   readonly metrics?: ListenOptions;
+  readonly builder?: URL;
   /** For proposers whose validator client names none. */
   readonly suggestedFeeRecipient?: Uint8Array;
 }
@@ -43,19 +44,40 @@ function networkOptionsOf({ peers, network, datadir }: NodeOptions): NetworkOpti
 async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<BeaconNode> {
   const { logger, onFailure } = options;
   const registry = new Registry();
-  const { chain, verifier } = await openChain(options, registry, cleanup);
+  const { chain, verifier, store } = await openChain(options, registry, cleanup);
   for (const warning of options.network.warnings) logger.warn(warning);
 
-  const pools = new Pools({ chain, verifier: verifier.batched, registry });
+  const pools = new Pools({ chain, verifier: verifier.batched, registry, log: logger });
+  cleanup.closing(new SavedOperations(chain, pools, store, logger));
   const peers = networkOptionsOf(options);
   const network = cleanup.closing(await startNetwork({ chain, pools, options: peers, logger, registry, onFailure }));
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
 
   const feeRecipient = options.suggestedFeeRecipient;
-  const producer = new Producer({ chain, pools, verifier, feeRecipient, log: logger, registry });
-  cleanup.add(preparePayloads(chain, producer.feeRecipients, logger));
+  const producer = new Producer({
+    chain,
+    pools,
+    verifier,
+    version: CLIENT_VERSION,
+    feeRecipient,
+    builder: options.builder,
+    log: logger,
+    registry,
+  });
+  cleanup.add(preparePayloads(chain, producer, logger));
   const sync = { status: network.syncStatus };
-  const apiParts = { chain, pools, producer, network, gossip: network.gossip, sync, version: AGENT, logger, registry };
+  const apiParts = {
+    chain,
+    pools,
+    producer,
+    network,
+    gossip: network.gossip,
+    sync,
+    version: AGENT,
+    clientVersion: CLIENT_VERSION,
+    logger,
+    registry,
+  };
   const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts));
   if (api !== undefined) logger.info({ url: api.url }, "Serving the Beacon API");
   if (options.metrics !== undefined) {

@@ -1,17 +1,20 @@
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { Readable } from "node:stream";
 import { Pools } from "@cresset/chain";
 import { fromHex } from "@cresset/crypto";
-import { decodeSignedBlock, networkFromFolder } from "@cresset/spec";
+import { decodeSignedBlock, networkFromFolder, slotDeadlines } from "@cresset/spec";
 import { decodeState } from "@cresset/state";
 import { pino } from "pino";
 import { Registry } from "prom-client";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { hasSharedData, unpackShared } from "../../../test-support/shared-data.ts";
 import { build, buildChain, genesisOf } from "../../chain/test/support/block-builder.ts";
+import { LocalNetwork } from "../../chain/test/support/local-network.ts";
 import { TestNode } from "../../chain/test/support/test-node.ts";
 import { conflictsWithFinality, statusOf } from "../src/network/chain-status.ts";
+import { LightClientGossip } from "../src/network/light-client-gossip.ts";
 import { startNetwork } from "../src/network/network.ts";
 import { respondersOf } from "../src/network/responders.ts";
 
@@ -19,19 +22,19 @@ const until = (condition) => vi.waitUntil(condition, { timeout: 200_000, interva
 
 /** Gives a node its network, on loopback. */
 async function connect(node, staticPeers = []) {
-  const log = [];
+  const [log, registry] = [[], new Registry()];
   const network = await startNetwork({
     chain: node.chain,
     pools: new Pools({ chain: node.chain, verifier: node.verifier, registry: new Registry() }),
     options: { agent: "test", listenAddresses: ["127.0.0.1"], port: 0, staticPeers },
     logger: pino({ level: "debug" }, { write: (line) => log.push(JSON.parse(line)) }),
-    registry: new Registry(),
+    registry,
     onFailure: (error) => expect.unreachable(error.message),
   });
   onTestFinished(() => network.close());
   const [tcp, quic] = network.identity().addresses;
   const complaints = () => log.filter(({ level, msg }) => level >= 40 || msg === "A peer is at fault");
-  return { network, tcp, quic, complaints };
+  return { network, tcp, quic, complaints, registry };
 }
 
 const reaches = (node, { root }) =>
@@ -124,6 +127,47 @@ describe.each([
     const verdicts = [conflicts(2n, at(16)), conflicts(2n, at(15)), conflicts(3n, at(23)), conflicts(4n, at(1))];
     expect(await Promise.all(verdicts)).toEqual([false, true, true, false]);
   });
+});
+
+it("serves light clients by request, and gossips an update once, when its block has had time to spread", async () => {
+  const [maker, hearer] = [await LocalNetwork.start("gloas"), await LocalNetwork.start("gloas")];
+  await maker.run(1, 3);
+  await hearer.run(1, 3);
+  await Promise.all([maker, hearer].map(({ chain }) => chain.idle()));
+  const { chain, spec } = maker;
+  const chunksOf = async (name, request) => Readable.from(respondersOf(chain)[name](request)).toArray();
+  const [bootstrap] = await chunksOf("lightClientBootstrap", fromHex(chain.head.root));
+  expect(spec.types.gloas.LightClientBootstrap.deserialize(bootstrap.bytes).header.beacon.slot).toBe(3n);
+  await expect(chunksOf("lightClientBootstrap", new Uint8Array(32))).rejects.toMatchObject({
+    code: "resourceUnavailable",
+  });
+  expect(await chunksOf("lightClientUpdates", { startPeriod: 0n, count: 2n ** 64n - 1n })).toHaveLength(1);
+  expect(await chunksOf("lightClientUpdates", { startPeriod: 2n ** 64n - 1n, count: 4n })).toEqual([]);
+  for (const name of ["lightClientFinality", "lightClientOptimistic"])
+    expect(await chunksOf(name)).toMatchObject([{ slot: 2 }]);
+
+  const server = await connect(maker);
+  const client = await connect(hearer, [server.tcp]);
+  await awaitSubscriber(server, { block: await chain.history.block(chain.head.root) });
+  const judge = new LightClientGossip(hearer.chain);
+  for (const each of [maker, hearer]) {
+    await each.moveTo(4);
+    await each.propose(4);
+    await each.chain.idle();
+  }
+  const update = await chain.lightClient.optimisticUpdate();
+  expect(await judge.judgeOptimistic(update)).toMatchObject({ rule: "light_client_update_early" });
+
+  // The hearer is just within the allowance for clocks, so it has yet to publish its own.
+  const due = slotDeadlines(spec, "gloas").syncMessage;
+  await hearer.moveTo(4, due - 1);
+  await maker.moveTo(4, due);
+  const accepted = 'cresset_gossip_messages_total{topic="light_client_optimistic_update",verdict="accept"} 1';
+  await until(async () => (await client.registry.metrics()).includes(accepted));
+  const forged = { ...update, signatureSlot: 5n };
+  const rules = [];
+  for (const each of [forged, update, update]) rules.push((await judge.judgeOptimistic(each)).rule);
+  expect(rules).toEqual(["light_client_update_differs", undefined, "light_client_update_already_seen"]);
 });
 
 describe.runIf(hasSharedData("sync of a recorded chain"))("a chain recorded from Lodestar", () => {

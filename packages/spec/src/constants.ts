@@ -40,3 +40,6 @@ export const PAYLOAD_BUILDER_VERSION = 0;
 
 /** Shared, and never to be changed. */
 export const ZERO_ROOT: Uint8Array = new Uint8Array(32);
+
+export const MIN_SYNC_COMMITTEE_PARTICIPANTS = 1;
+export const MAX_REQUEST_LIGHT_CLIENT_UPDATES = 128;

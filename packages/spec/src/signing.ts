@@ -18,6 +18,7 @@ export const DOMAIN_TYPES = {
   PTC_ATTESTER: Uint8Array.of(0x0c, 0, 0, 0),
   PROPOSER_PREFERENCES: Uint8Array.of(0x0d, 0, 0, 0),
   BUILDER_DEPOSIT: Uint8Array.of(0x0e, 0, 0, 0),
+  APPLICATION_BUILDER: Uint8Array.of(0, 0, 0, 1),
   APPLICATION_MASK: Uint8Array.of(0, 0, 0, 1),
 } as const;
 

@@ -2,7 +2,8 @@ export * from "./accessors.ts";
 export { participationFor, weightOfFlags } from "./altair/attestations.ts";
 export { AltairRewards, baseRewardPerIncrement } from "./altair/rewards.ts";
 export { addSyncSignature, processSyncAggregate, syncCommitteeIndices, syncRewards } from "./altair/sync-committee.ts";
-export { effectiveIncrements, totalActiveBalance } from "./balances.ts";
+export { incrementsTable, totalActiveBalance } from "./balances.ts";
+export { processBlindedBlock } from "./bellatrix/blinded-block.ts";
 export * from "./bellatrix/execution-payload.ts";
 export {
   attachCaches,
@@ -47,12 +48,18 @@ export {
   wasPayloadAvailable,
 } from "./gloas/payloads.ts";
 export { processWithdrawals as processGloasWithdrawals } from "./gloas/withdrawals.ts";
+export * from "./light-client/branches.ts";
+export * from "./light-client/follower.ts";
+export * from "./light-client/headers.ts";
+export * from "./light-client/ranking.ts";
 export { attestationSignatureSet, pendingAttesters } from "./phase0/attestations.ts";
 export { headerSignatureSet, processBlockHeader } from "./phase0/block-header.ts";
 export { processDeposit } from "./phase0/deposits.ts";
 export { type Checkpoints, unrealizedCheckpoints } from "./phase0/justification.ts";
 export { Phase0Rewards } from "./phase0/rewards.ts";
 export { equivocatingIndices, processAttesterSlashing, processProposerSlashing } from "./phase0/slashings.ts";
+export * from "./reports/block-rewards.ts";
+export * from "./reports/vote-rewards.ts";
 export { EPOCH_STEPS, type EpochStepName, type ForkRules, rulesOf } from "./rules.ts";
 export { buildBlobSidecars, buildColumns, type ColumnFrame, columnFrameOf } from "./sidecars/building.ts";
 export * from "./sidecars/checks.ts";

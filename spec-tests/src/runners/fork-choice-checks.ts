@@ -39,12 +39,28 @@ const OBSERVERS: Readonly<Record<string, (chain: Chain, expected: unknown) => un
   payload_data_availability_vote: (chain, expected) => describeVotes(chain, expected, "blobDataAvailable"),
 };
 
+/** Cases of fast confirmation list these wherever the rule has run. */
+async function runConfirmation(chain: Chain): Promise<Checks> {
+  const rule = await chain.confirm();
+  return {
+    previous_epoch_observed_justified_checkpoint: describeCheckpoint(rule.previousObserved),
+    current_epoch_observed_justified_checkpoint: describeCheckpoint(rule.currentObserved),
+    previous_epoch_greatest_unrealized_checkpoint: describeCheckpoint(rule.greatestUnrealized),
+    previous_slot_head: rule.previousSlotHead,
+    current_slot_head: rule.currentSlotHead,
+    confirmed_root: rule.confirmedRoot,
+    safe_execution_block_hash: toHex(chain.forkchoiceState(chain.head).safeBlockHash),
+  };
+}
+
 export async function runChecks(chain: Chain, checks: Checks): Promise<void> {
   await chain.updateHead();
+  const confirmation = "confirmed_root" in checks ? await runConfirmation(chain) : {};
   // The one list among the checks has no order.
   const comparable = (value: unknown): unknown => (Array.isArray(value) ? new Set(value) : value);
   for (const [name, expected] of Object.entries(checks)) {
-    assert(Object.hasOwn(OBSERVERS, name), `unknown check ${name}`);
-    assert.deepEqual({ [name]: comparable(OBSERVERS[name](chain, expected)) }, { [name]: comparable(expected) });
+    assert(Object.hasOwn(OBSERVERS, name) || Object.hasOwn(confirmation, name), `unknown check ${name}`);
+    const found = confirmation[name] ?? OBSERVERS[name](chain, expected);
+    assert.deepEqual({ [name]: comparable(found) }, { [name]: comparable(expected) });
   }
 }

@@ -79,6 +79,7 @@ class Scenario {
       store: await ChainStore.openOn(memoryMedium(), identity),
       verifier: vector.checksSignatures ? inlineVerifier(caches.keyTable) : TRUSTING_VERIFIER,
       availability: assumesData ? ALWAYS_AVAILABLE : undefined,
+      fastConfirmation: vector.path.runner === "fast_confirmation" && ("on_call" as const),
       log: pino({ level: "error" }, { write: (line) => this.errors.push(line) }),
       registry: new Registry(),
     };
@@ -142,3 +143,20 @@ const FORK_CHOICE_HANDLERS = [
 
 export const forkChoice: Runner = runnerOf(Object.fromEntries(FORK_CHOICE_HANDLERS.map((name) => [name, runSteps])));
 export const sync: Runner = runnerOf({ optimistic: runSteps });
+
+const CONFIRMATION_HANDLERS = [
+  "basic",
+  "current_epoch",
+  "empty_slots",
+  "ffg",
+  "is_one_confirmed",
+  "previous_epoch",
+  "reconfirmation",
+  "restart_gu",
+  "revert_finality",
+  "variables",
+];
+
+export const fastConfirmation: Runner = runnerOf(
+  Object.fromEntries(CONFIRMATION_HANDLERS.map((name) => [name, runSteps])),
+);

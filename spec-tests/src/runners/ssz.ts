@@ -3,7 +3,7 @@ import type { Type } from "@chainsafe/ssz";
 import { bytesEqual, toHex } from "@cresset/crypto";
 import { FORK_NAMES, PRESETS, sszTypes } from "@cresset/spec";
 import { proveInMessage } from "@cresset/state";
-import { type Handler, type Runner, runnerOf, Skipped, type VectorCase } from "../vector-case.ts";
+import { type Handler, type Runner, runnerOf, type VectorCase } from "../vector-case.ts";
 
 function typeNamed(vector: VectorCase, name: string): Type<unknown> {
   const type = Object.entries<Type<unknown>>(vector.spec.types[vector.fork]).find(([each]) => each === name)?.[1];
@@ -28,7 +28,7 @@ const roundTrip: Handler = (vector) => {
 export const sszStatic: Runner = (handler) =>
   FORK_NAMES.some((fork) => Object.hasOwn(sszTypes(PRESETS.mainnet)[fork], handler)) ? roundTrip : undefined;
 
-const singleProof: Handler = (vector) => {
+export const singleProof: Handler = (vector) => {
   const expected = vector.yaml<{ leaf: string; leaf_index: string; branch: string[] }>("proof");
   const [index, type] = [BigInt(expected.leaf_index), typeNamed(vector, vector.path.suite)];
   const { leaf, branch } =
@@ -39,14 +39,3 @@ const singleProof: Handler = (vector) => {
 };
 
 export const merkleProof: Runner = runnerOf({ single_merkle_proof: singleProof });
-
-const needsLightClient: Handler = () => {
-  throw new Skipped("light_client: the node serves no light-client data yet");
-};
-
-export const lightClient: Runner = runnerOf({
-  single_merkle_proof: singleProof,
-  sync: needsLightClient,
-  update_ranking: needsLightClient,
-  data_collection: needsLightClient,
-});

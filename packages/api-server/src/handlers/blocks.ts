@@ -1,7 +1,7 @@
 import { ApiError, type BeaconHandlers, type BeaconRoutes, type ResultOf } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
-import { headerOf } from "@cresset/spec";
+import { blindBlock, headerOf, isBlindedFork } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
 import { blockWithRoot, canonicalBlockAt, findBlock, idText, readBlock, standingOf } from "../lookup.ts";
 
@@ -52,6 +52,20 @@ export function blockHandlers(chain: Chain) {
     async getBlockV2({ blockId }) {
       const id = await findBlock(chain, blockId);
       return { ...(await standingOf(chain, id)), version: spec.forkAtSlot(id.slot), data: await readBlock(chain, id) };
+    },
+
+    async getBlindedBlock({ blockId }) {
+      const id = await findBlock(chain, blockId);
+      const version = spec.forkAtSlot(id.slot);
+      const block = await readBlock(chain, id);
+      const data = isBlindedFork(version) ? { ...block, message: blindBlock(spec, block.message) } : block;
+      return { ...(await standingOf(chain, id)), version, data };
+    },
+
+    async getBlockAttestationsV2({ blockId }) {
+      const id = await findBlock(chain, blockId);
+      const data = (await readBlock(chain, id)).message.body.attestations;
+      return { ...(await standingOf(chain, id)), version: spec.forkAtSlot(id.slot), data };
     },
 
     async getBlockRoot({ blockId }) {

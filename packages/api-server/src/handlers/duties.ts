@@ -10,7 +10,7 @@ import {
   type SyncDuty,
 } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
-import { isForkFrom } from "@cresset/spec";
+import { isForkFrom, narrow } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import {
   payloadCommittee,
@@ -94,6 +94,10 @@ function syncDuties(state: StateFrom<"altair">, period: number, indices: readonl
   });
 }
 
+function refuseSelections(): never {
+  throw new ApiError(501, "Only the middleware of a distributed validator answers this route");
+}
+
 export function dutyHandlers(parts: BeaconApiParts) {
   const { chain } = parts;
   const { spec } = chain;
@@ -135,6 +139,18 @@ export function dutyHandlers(parts: BeaconApiParts) {
       const hasCommittees = isStateFrom(state, "gloas") && isForkFrom(spec.forkAtEpoch(epoch), "gloas");
       return { ...meta, data: hasCommittees ? payloadDuties(state, epoch, body) : [] };
     },
+
+    getLiveness({ epoch, body }) {
+      const { liveness } = parts.pools;
+      const [first, last] = [Math.max(0, liveness.oldestEpoch), callersEpoch(chain) + 1];
+      if (epoch < first || epoch > last) throw new ApiError(400, `Invalid epoch: expected ${first} to ${last}`);
+      refuseWhileSyncing(parts);
+      const isLive = liveness.in(epoch);
+      return { data: body.map((index) => ({ index, isLive: isLive(narrow(index)) })) };
+    },
+
+    submitBeaconCommitteeSelections: refuseSelections,
+    submitSyncCommitteeSelections: refuseSelections,
 
     async getSyncCommitteeDuties({ epoch, body }) {
       const period = spec.syncPeriodAt(epoch);

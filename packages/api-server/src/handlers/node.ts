@@ -4,7 +4,7 @@ import type { BeaconApiParts } from "../parts.ts";
 /** Base58 or base32. */
 const PEER_ID = /^[0-9A-Za-z]{32,128}$/;
 
-export function nodeHandlers({ chain, network, sync, version }: BeaconApiParts) {
+export function nodeHandlers({ chain, network, sync, version, clientVersion }: BeaconApiParts) {
   function syncStatus(): SyncStatus {
     const { head, clock, engine, spec } = chain;
     const needsEngine = clock.currentEpoch >= spec.config.BELLATRIX_FORK_EPOCH;
@@ -29,6 +29,8 @@ export function nodeHandlers({ chain, network, sync, version }: BeaconApiParts) 
 
   return {
     getNodeVersion: () => ({ data: { version } }),
+
+    getNodeVersionV2: () => ({ data: { beaconNode: clientVersion, executionClient: chain.engine?.versions?.at(0) } }),
 
     getSyncingStatus: () => ({ data: syncStatus() }),
 

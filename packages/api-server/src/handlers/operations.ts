@@ -2,6 +2,7 @@ import { ApiError, type BeaconHandlers } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
 import { isForkFrom, type Value } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
+import { requireFork } from "../refusals.ts";
 import { submitEach, submitOne } from "../submission.ts";
 
 /** The caller's header chose the type that it was read as, but it must fit the blocks and topic of today. */
@@ -48,6 +49,19 @@ export function operationHandlers({ chain, pools, gossip }: BeaconApiParts) {
         judge: (change) => pools.submitCredentialChange(change),
         broadcast: (change) => gossip.publish("bls_to_execution_change", change),
       }),
+
+    getExecutionPayloadBid({ slot, builderIndex }) {
+      const { currentSlot } = chain.clock;
+      if (slot !== currentSlot && slot !== currentSlot + 1) {
+        throw new ApiError(400, `Invalid slot: expected the current slot, ${currentSlot}, or the next`);
+      }
+      if (builderIndex >= requireFork(chain.head.state, "gloas").builders.length) {
+        throw new ApiError(400, "Invalid builder_index: there is no such builder");
+      }
+      const bid = pools.bids.from(slot, BigInt(builderIndex));
+      if (bid === undefined) throw new ApiError(404, `No bid from builder ${builderIndex} for slot ${slot}`);
+      return { version: chain.spec.forkAtSlot(slot), data: bid.message };
+    },
 
     publishExecutionPayloadBid: ({ body }) =>
       submitOne(body, {

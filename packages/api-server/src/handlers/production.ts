@@ -1,7 +1,15 @@
-import { ApiError, type ArgumentsOf, type BeaconHandlers, type BeaconRoutes, type BlockContents } from "@cresset/api";
-import type { ProducedBlock } from "@cresset/chain";
+import {
+  ApiError,
+  type ArgumentsOf,
+  type BeaconHandlers,
+  type BeaconRoutes,
+  type BlockContents,
+  type BuilderConfig,
+  type ResultOf,
+} from "@cresset/api";
+import type { ProducedBlindedBlock, ProducedBlock } from "@cresset/chain";
 import { bytesEqual, G2_POINT_AT_INFINITY, toHex } from "@cresset/crypto";
-import { isForkFrom, narrow } from "@cresset/spec";
+import { type ForkName, isForkFrom, narrow } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
 import { refuseWhileSyncing } from "../refusals.ts";
 
@@ -9,12 +17,23 @@ function contentsOf({ block, blobsBundle, envelope }: ProducedBlock): BlockConte
   return { block, kzgProofs: blobsBundle.proofs, blobs: blobsBundle.blobs, executionPayloadEnvelope: envelope };
 }
 
+function valuesOf({ fork, payloadValue, consensusValue }: ProducedBlock | ProducedBlindedBlock): {
+  version: ForkName;
+  executionPayloadValue: bigint;
+  consensusBlockValue: bigint;
+} {
+  return { version: fork, executionPayloadValue: payloadValue, consensusBlockValue: consensusValue };
+}
+
 export function productionHandlers(parts: BeaconApiParts) {
   const { chain, producer } = parts;
 
-  /** There are no builders to weigh against our own payload, so the boost factor has nothing to act on. */
-  function produce(version: 3 | 4, request: ArgumentsOf<BeaconRoutes["produceBlockV3"]>): Promise<ProducedBlock> {
-    const { slot, randaoReveal, graffiti, skipRandaoVerification } = request;
+  function produce(
+    version: 3 | 4,
+    request: ArgumentsOf<BeaconRoutes["produceBlockV3"]>,
+    config?: BuilderConfig,
+  ): Promise<ProducedBlock | ProducedBlindedBlock> {
+    const { slot, randaoReveal, graffiti, skipRandaoVerification, builderBoostFactor = 100n } = request;
     const fork = chain.spec.forkAtSlot(slot);
     const wanted = isForkFrom(fork, "gloas") ? 4 : 3;
     if (version !== wanted) throw new ApiError(400, `Slot ${slot} is in ${fork}: use /eth/v${wanted}/validator/blocks`);
@@ -22,30 +41,41 @@ export function productionHandlers(parts: BeaconApiParts) {
       throw new ApiError(400, "With skip_randao_verification, randao_reveal must be the point at infinity");
     }
     refuseWhileSyncing(parts);
-    return producer.block({ slot, randaoReveal, graffiti, skipRandaoVerification });
+    return producer.block({
+      slot,
+      randaoReveal,
+      graffiti,
+      skipRandaoVerification,
+      terms: config ?? { builderBoostFactor },
+    });
+  }
+
+  async function produceWithBid(
+    request: ArgumentsOf<BeaconRoutes["produceBlockV4"]>,
+    config?: BuilderConfig,
+  ): Promise<ResultOf<BeaconRoutes["produceBlockV4WithBuilders"]>> {
+    const produced = await produce(4, request, config);
+    if (!("block" in produced)) throw new TypeError(`a ${produced.fork} block cannot be blinded`);
+    // The node's own builder is not the caller's to know: its URL may hold a password.
+    const isCallers = config?.builders.some(({ url }) => new TextDecoder().decode(url) === produced.builderUrl);
+    return {
+      ...valuesOf(produced),
+      executionPayloadIncluded: request.includePayload && produced.envelope !== undefined,
+      builderUrl: isCallers ? produced.builderUrl : undefined,
+      data: contentsOf(produced),
+    };
   }
 
   return {
     async produceBlockV3(request) {
       const produced = await produce(3, request);
-      return {
-        version: produced.fork,
-        executionPayloadBlinded: false,
-        executionPayloadValue: produced.payloadValue,
-        consensusBlockValue: produced.consensusValue,
-        data: contentsOf(produced),
-      };
+      const data = "block" in produced ? contentsOf(produced) : produced.blindedBlock;
+      return { ...valuesOf(produced), executionPayloadBlinded: !("block" in produced), data };
     },
 
-    async produceBlockV4(request) {
-      const produced = await produce(4, request);
-      return {
-        version: produced.fork,
-        consensusBlockValue: produced.consensusValue,
-        executionPayloadIncluded: request.includePayload && produced.envelope !== undefined,
-        data: contentsOf(produced),
-      };
-    },
+    produceBlockV4: (request) => produceWithBid(request),
+
+    produceBlockV4WithBuilders: ({ body, ...request }) => produceWithBid(request, body),
 
     getExecutionPayloadEnvelope({ slot, beaconBlockRoot }) {
       const root = toHex(beaconBlockRoot);

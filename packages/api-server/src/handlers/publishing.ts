@@ -7,18 +7,18 @@ import {
   type ProducedBlock,
   type Reception,
 } from "@cresset/chain";
-import { type Hex, toHex, verifySignature } from "@cresset/crypto";
+import { type Hex, toHex } from "@cresset/crypto";
 import {
   blobCommitmentsOf,
   blockRootOf,
-  computeSigningRoot,
-  domainAt,
+  headerOf,
   isForkFrom,
   narrow,
   type SignedBlock,
   type Value,
 } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
+import { isSignedByProposer } from "../proposer-signature.ts";
 import { describeVerdict } from "../refusals.ts";
 
 /** The steps in which publishing a block and a payload differ. */
@@ -45,17 +45,6 @@ function checkBlobCounts(chain: Chain, block: Value<"BeaconBlock">, { blobs, kzg
   if (blobs.length === count && kzgProofs.length === proofCount) return;
   const given = `${blobs.length} blobs and ${kzgProofs.length} proofs`;
   throw new ApiError(400, `The block's commitments call for ${count} blobs and ${proofCount} proofs, not ${given}`);
-}
-
-function isSignedByProposer(
-  { spec, head, genesisValidatorsRoot }: Chain,
-  { message, signature }: SignedBlock,
-): boolean {
-  const { validators } = head.state;
-  if (message.proposerIndex >= validators.length) return false;
-  const domain = domainAt(spec, genesisValidatorsRoot, "BEACON_PROPOSER", spec.epochAt(narrow(message.slot)));
-  const signingRoot = computeSigningRoot(blockRootOf(spec, message), domain);
-  return verifySignature(validators.pubkey(narrow(message.proposerIndex)), signingRoot, signature);
 }
 
 function isSameData({ blobs, kzgProofs }: Blobs, bundle: ProducedBlock["blobsBundle"] | undefined): boolean {
@@ -127,13 +116,22 @@ export function publishingHandlers({ chain, producer, gossip, sync, logger }: Be
       const { signedBlock } = body;
       const carriesBlobs = "blobKzgCommitments" in signedBlock.message.body;
       const broadcastSidecars = carriesBlobs ? await takeBlobs("block", signedBlock, body) : undefined;
+      const hasBid = "signedExecutionPayloadBid" in signedBlock.message.body;
+      const builderUrl = hasBid
+        ? producer.selfBuilt(toHex(blockRootOf(chain.spec, signedBlock.message)))?.builderUrl
+        : undefined;
       const publication: Publication = {
         subject: "block",
         receive: (options) => chain.receiveBlock(signedBlock, "api", options),
-        broadcast: () => Promise.all([gossip.publish("beacon_block", signedBlock), broadcastSidecars?.()]),
+        broadcast() {
+          if (builderUrl !== undefined) void producer.builders.sendBlock(builderUrl, signedBlock);
+          return Promise.all([gossip.publish("beacon_block", signedBlock), broadcastSidecars?.()]);
+        },
         isEquivocation: () => chain.isEquivocation(signedBlock.message),
         // Another node made it, and ours being behind must not cost the proposal.
-        isTrustedUnchecked: () => sync.status().state !== "synced" && isSignedByProposer(chain, signedBlock),
+        isTrustedUnchecked: () =>
+          sync.status().state !== "synced" &&
+          isSignedByProposer(chain, headerOf(chain.spec, signedBlock.message), signedBlock.signature),
       };
       return publish(publication, broadcastValidation);
     },

@@ -12,8 +12,8 @@ import {
 import type { Chain } from "@cresset/chain";
 import { BitArray } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import { findValidator } from "@cresset/state-transition";
-import { findState, idText } from "../lookup.ts";
+import { mapLazily } from "../lazy-lists.ts";
+import { idText, readState, validatorIndexOf, validatorsNamed } from "../lookup.ts";
 import { stateBytes } from "../state-bytes.ts";
 import { validatorStatus } from "../validator-status.ts";
 
@@ -25,11 +25,6 @@ interface ValidatorFilter {
   readonly statuses?: readonly StatusFilter[];
 }
 
-function indexOf(state: BeaconState, id: ValidatorId): number | undefined {
-  if (typeof id !== "number") return findValidator(state, id);
-  return id < state.validators.length ? id : undefined;
-}
-
 function entryOf(state: BeaconState, index: number): ValidatorEntry {
   return {
     index,
@@ -39,13 +34,20 @@ function entryOf(state: BeaconState, index: number): ValidatorEntry {
   };
 }
 
+function balancesOf(state: BeaconState, ids?: readonly ValidatorId[]): Iterable<{ index: bigint; balance: bigint }> {
+  return mapLazily(validatorsNamed(state, ids), (index) => ({
+    index: BigInt(index),
+    balance: state.balances.getExact(index),
+  }));
+}
+
 /** An empty list of ids or of statuses leaves that filter off. The entries are made as they are sent. */
 async function matchingEntries(
   state: BeaconState,
   { ids = [], statuses = [] }: ValidatorFilter,
   signal: AbortSignal,
 ): Promise<Iterable<ValidatorEntry>> {
-  const named = [...new Set(ids.flatMap((id) => indexOf(state, id) ?? []))];
+  const named = ids.length > 0 ? [...validatorsNamed(state, ids)] : [];
   const count = ids.length > 0 ? named.length : state.validators.length;
   const indexAt = (position: number): number => (ids.length > 0 ? named[position] : position);
 
@@ -68,27 +70,20 @@ async function matchingEntries(
 }
 
 export function stateHandlers(chain: Chain) {
-  async function read<Data>(
-    id: ChainId,
-    dataOf: (state: BeaconState) => Data | Promise<Data>,
-  ): Promise<Answer<Data, Standing>> {
-    const { state, standing } = await findState(chain, id);
-    return { ...standing, data: await dataOf(state) };
-  }
-
   const readValidators = (
     id: ChainId,
     filter: ValidatorFilter,
     signal: AbortSignal,
-  ): Promise<Answer<Iterable<ValidatorEntry>, Standing>> => read(id, (state) => matchingEntries(state, filter, signal));
+  ): Promise<Answer<Iterable<ValidatorEntry>, Standing>> =>
+    readState(chain, id, (state) => matchingEntries(state, filter, signal));
 
   return {
-    getStateRoot: ({ stateId }) => read(stateId, (state) => ({ root: state.root() })),
+    getStateRoot: ({ stateId }) => readState(chain, stateId, (state) => ({ root: state.root() })),
 
-    getStateFork: ({ stateId }) => read(stateId, (state) => state.fork),
+    getStateFork: ({ stateId }) => readState(chain, stateId, (state) => state.fork),
 
     getStateFinalityCheckpoints: ({ stateId }) =>
-      read(stateId, (state) => ({
+      readState(chain, stateId, (state) => ({
         previousJustified: state.previousJustifiedCheckpoint,
         currentJustified: state.currentJustifiedCheckpoint,
         finalized: state.finalizedCheckpoint,
@@ -100,15 +95,25 @@ export function stateHandlers(chain: Chain) {
     postStateValidators: ({ stateId, body = {} }, { signal }) => readValidators(stateId, body, signal),
 
     getStateValidator: ({ stateId, validatorId }) =>
-      read(stateId, (state) => {
-        const index = indexOf(state, validatorId);
+      readState(chain, stateId, (state) => {
+        const index = validatorIndexOf(state, validatorId);
         if (index === undefined) throw new ApiError(404, `Validator not found: ${idText(validatorId)}`);
         return entryOf(state, index);
       }),
 
-    async getStateV2({ stateId }) {
-      const { state, standing } = await findState(chain, stateId);
-      return { ...standing, version: state.forkName, data: stateBytes(state) };
-    },
+    getStateValidatorBalances: ({ stateId, id }) => readState(chain, stateId, (state) => balancesOf(state, id)),
+
+    postStateValidatorBalances: ({ stateId, body }) => readState(chain, stateId, (state) => balancesOf(state, body)),
+
+    postStateValidatorIdentities: ({ stateId, body }) =>
+      readState(chain, stateId, (state) =>
+        mapLazily(validatorsNamed(state, body), (index) => ({
+          index: BigInt(index),
+          pubkey: state.validators.pubkey(index),
+          activationEpoch: state.validators.activationEpoch.getExact(index),
+        })),
+      ),
+
+    getStateV2: ({ stateId }) => readState(chain, stateId, stateBytes),
   } satisfies Partial<BeaconHandlers>;
 }

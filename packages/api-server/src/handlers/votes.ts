@@ -1,6 +1,7 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
 import { toHex } from "@cresset/crypto";
-import { SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import { isForkFrom, narrow, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import { mapLazily } from "../lazy-lists.ts";
 import type { BeaconApiParts } from "../parts.ts";
 import { refuseWhileSyncing } from "../refusals.ts";
 import { submitEach } from "../submission.ts";
@@ -35,6 +36,23 @@ export function voteHandlers(parts: BeaconApiParts) {
       refuseWhileSyncing(parts);
       const data = await producer.payloadAttestationData(slot);
       return data && { version: spec.forkAtSlot(slot), data };
+    },
+
+    getPoolAttestationsV2({ slot, committeeIndex }) {
+      const version = spec.forkAtSlot(slot ?? chain.clock.currentSlot);
+      const votes = pools.attestations.votes().filter(
+        (vote) =>
+          (slot === undefined || narrow(vote.data.slot) === slot) &&
+          (committeeIndex === undefined || vote.committeeIndex === committeeIndex) &&
+          // One answer has one form, and only Electra changed it.
+          isForkFrom(spec.forkAtSlot(vote.data.slot), "electra") === isForkFrom(version, "electra"),
+      );
+      return { version, data: mapLazily(votes, (vote) => pools.attestations.aggregateOf(vote, version)) };
+    },
+
+    getPoolPayloadAttestations({ slot }) {
+      const slots = slot === undefined ? pools.payloadVotes.heldSlots : [slot];
+      return { version: "gloas", data: slots.flatMap((each) => pools.payloadVotes.aggregates(each)) };
     },
 
     submitPoolAttestationsV2: ({ body }) =>

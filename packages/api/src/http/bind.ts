@@ -6,6 +6,7 @@ import { type BodyCodec, parseJson } from "../wire/bodies.ts";
 import { isRecord, snakeCase } from "../wire/json.ts";
 import { contentTypeOf, EVENTS_MEDIA, JSON_MEDIA, type MediaType, negotiate, SSZ_MEDIA } from "../wire/media.ts";
 import { plainBytes } from "../wire/ssz-codec.ts";
+import { Admission } from "./admission.ts";
 import { AnswerSender } from "./send.ts";
 
 export interface BindOptions {
@@ -56,7 +57,7 @@ export function bindRoutes<All extends Routes>(
   handlers: HandlersOf<All>,
   { logger, explain, onAnswered }: BindOptions,
 ): void {
-  const sender = new AnswerSender();
+  const [sender, admission] = [new AnswerSender(), new Admission()];
   // Each route reads its own body, since only it knows the media types that it takes.
   app.removeAllContentTypeParsers();
   app.addContentTypeParser("*", { parseAs: "buffer" }, (_request, body, done) => done(null, body));
@@ -91,6 +92,7 @@ export function bindRoutes<All extends Routes>(
       method: route.method,
       url: route.path.replaceAll(/\{(\w+)\}/g, ":$1"),
       bodyLimit: route.body?.maxBytes,
+      ...admission.hooksFor(route),
       handler: (request, reply) =>
         answer(name, request, reply).catch((error) => {
           throw explain?.(error) ?? error;

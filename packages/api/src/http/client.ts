@@ -13,6 +13,7 @@ export interface ClientOptions {
   readonly url: string;
   /** What to send and ask for where a route has both. The default is SSZ. */
   readonly encoding?: "ssz" | "json";
+  readonly maxAnswerBytes?: number;
 }
 
 /** Above a mainnet state in SSZ. */
@@ -38,7 +39,8 @@ function prepare(route: Route, values: Record<string, unknown>, base: URL, prefe
   }
   url.pathname = base.pathname.replace(/\/+$/, "") + path;
 
-  const offered = route.response.mediaTypes;
+  const { readsOnly, mediaTypes } = route.response;
+  const offered = readsOnly === undefined ? mediaTypes : [readsOnly];
   const ranges = offered.map((type) => (type === preferred || offered.length === 1 ? type : `${type};q=0.9`));
   const request = { url, method: route.method, headers: { accept: ranges.join(",") || JSON_MEDIA } };
   if (route.body === undefined) return request;
@@ -68,7 +70,7 @@ function exchange(prepared: Prepared, signal: AbortSignal | undefined): Promise<
   });
 }
 
-function incomingOf(response: http.IncomingMessage): Incoming {
+function incomingOf(response: http.IncomingMessage, maxBytes: number): Incoming {
   return {
     status: response.statusCode ?? 0,
     headers: response.headers,
@@ -78,7 +80,7 @@ function incomingOf(response: http.IncomingMessage): Incoming {
       let length = 0;
       for await (const chunk of response) {
         length += chunk.length;
-        if (length > MAX_ANSWER_BYTES) throw new RangeError(`the answer is longer than ${MAX_ANSWER_BYTES} bytes`);
+        if (length > maxBytes) throw new RangeError(`the answer is longer than ${maxBytes} bytes`);
         chunks.push(chunk);
       }
       return Buffer.concat(chunks);
@@ -97,14 +99,17 @@ async function refusalOf(incoming: Incoming): Promise<ApiError> {
   }
 }
 
-export function createClient<All extends Routes>(routes: All, { url, encoding }: ClientOptions): ClientOf<All> {
+export function createClient<All extends Routes>(
+  routes: All,
+  { url, encoding, maxAnswerBytes = MAX_ANSWER_BYTES }: ClientOptions,
+): ClientOf<All> {
   const base = new URL(url);
   const preferred = encoding === "json" ? JSON_MEDIA : SSZ_MEDIA;
 
   async function call(route: Route, values: Record<string, unknown>, signal?: AbortSignal): Promise<unknown> {
     const prepared = prepare(route, values, base, preferred);
     try {
-      const incoming = incomingOf(await exchange(prepared, signal));
+      const incoming = incomingOf(await exchange(prepared, signal), maxAnswerBytes);
       if (incoming.status >= 300) throw await refusalOf(incoming);
       return await route.response.read(incoming);
     } catch (error) {

@@ -5,8 +5,10 @@ import { standing, versionedStanding } from "../wire/metadata.ts";
 import { optional, required } from "../wire/parameters.ts";
 import { jsonResponse, sszResponse, statusResponse } from "../wire/responses.ts";
 import { sszCodec } from "../wire/ssz-codec.ts";
+import { blindedBlockCodec } from "./contents.ts";
 import { chainId } from "./ids.ts";
-import { publishedBlockBody, publishedEnvelopeBody } from "./published.ts";
+import { blindedBlockBody, publishedBlockBody, publishedEnvelopeBody } from "./published.ts";
+import { anyAttestation } from "./votes.ts";
 
 const broadcastValidation = json.oneOf(["gossip", "consensus", "consensus_and_equivocation"]);
 
@@ -34,6 +36,16 @@ export function blockRoutes(spec: Spec) {
       block,
       sszResponse(versionedStanding, ({ version }) => sszCodec(spec.typeOf(version, "SignedBeaconBlock"))),
     ),
+    getBlindedBlock: get(
+      "/eth/v1/beacon/blinded_blocks/{block_id}",
+      block,
+      sszResponse(versionedStanding, ({ version }) => blindedBlockCodec(spec, version)),
+    ),
+    getBlockAttestationsV2: get(
+      "/eth/v2/beacon/blocks/{block_id}/attestations",
+      block,
+      jsonResponse(json.array(anyAttestation(spec)), versionedStanding),
+    ),
     getBlockRoot: get(
       "/eth/v1/beacon/blocks/{block_id}/root",
       block,
@@ -46,6 +58,7 @@ export function blockRoutes(spec: Spec) {
     ),
     /** Answers 200 if the block was broadcast and imported, and 202 if it was only broadcast. */
     publishBlockV2: post("/eth/v2/beacon/blocks", publishing, publishedBlockBody(spec), statusResponse),
+    publishBlindedBlockV2: post("/eth/v2/beacon/blinded_blocks", publishing, blindedBlockBody(spec), statusResponse),
     publishExecutionPayloadEnvelope: post(
       "/eth/v1/beacon/execution_payload_envelopes",
       publishing,

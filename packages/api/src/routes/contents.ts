@@ -2,8 +2,11 @@
 // wire form has no place for blobs.
 import type { Type } from "@chainsafe/ssz";
 import {
+  blindedTypes,
   type ForkName,
+  isBlindedFork,
   isForkFrom,
+  type SignedBlindedBlock,
   type SignedBlock,
   type SignedEnvelope,
   type Spec,
@@ -70,6 +73,12 @@ export function signedBlockContentsCodec(
     (bare): SignedBlockContents => ({ signedBlock: bare, kzgProofs: [], blobs: [] }),
     (contents) => contents.signedBlock,
   );
+}
+
+/** A block that holds no payload has its ordinary form. */
+export function blindedBlockCodec(spec: Spec, fork: ForkName): SszCodec<SignedBlindedBlock | SignedBlock> {
+  const blinded = isBlindedFork(fork) ? blindedTypes(spec, fork).SignedBlindedBeaconBlock : undefined;
+  return sszCodec<SignedBlindedBlock | SignedBlock>(blinded ?? spec.typeOf(fork, "SignedBeaconBlock"));
 }
 
 export function signedEnvelopeContentsCodec(

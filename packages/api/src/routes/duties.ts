@@ -3,9 +3,10 @@ import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { jsonBody } from "../wire/bodies.ts";
 import * as json from "../wire/json.ts";
-import { metadata } from "../wire/metadata.ts";
+import { longListResponse } from "../wire/long-lists.ts";
+import { metadata, noMetadata } from "../wire/metadata.ts";
 import { required } from "../wire/parameters.ts";
-import { jsonResponse, longListResponse } from "../wire/responses.ts";
+import { jsonResponse } from "../wire/responses.ts";
 
 const validator = { pubkey: ssz.Bytes48, validatorIndex: json.ordinal };
 const slotDuty = json.object({ ...validator, slot: json.ordinal });
@@ -40,6 +41,12 @@ const epoch = { epoch: required(json.ordinal) };
 const indices = jsonBody(json.array(json.ordinal, LIMITS.validatorIds));
 const dependent = metadata("dependentRoot", "executionOptimistic");
 const slotDuties = jsonResponse(json.array(slotDuty), dependent);
+const selection = { validatorIndex: json.ordinal, slot: json.ordinal, selectionProof: ssz.Bytes96 };
+const committeeSelections = json.array(json.object(selection), LIMITS.signedMessages);
+const syncSelections = json.array(
+  json.object({ ...selection, subcommitteeIndex: json.ordinal }),
+  LIMITS.signedMessages,
+);
 
 export const dutyRoutes = {
   getAttesterDuties: post(
@@ -57,4 +64,23 @@ export const dutyRoutes = {
     jsonResponse(json.array(syncDuty), metadata("executionOptimistic")),
   ),
   getPtcDuties: post("/eth/v1/validator/duties/ptc/{epoch}", epoch, indices, slotDuties),
+  getLiveness: post(
+    "/eth/v1/validator/liveness/{epoch}",
+    epoch,
+    jsonBody(json.array(ssz.Uint64, LIMITS.validatorIds)),
+    longListResponse(json.object({ index: ssz.Uint64, isLive: json.bool }), noMetadata),
+  ),
+  /** Only the middleware of a distributed validator answers these two. */
+  submitBeaconCommitteeSelections: post(
+    "/eth/v1/validator/beacon_committee_selections",
+    {},
+    jsonBody(committeeSelections),
+    jsonResponse(committeeSelections, noMetadata),
+  ),
+  submitSyncCommitteeSelections: post(
+    "/eth/v1/validator/sync_committee_selections",
+    {},
+    jsonBody(syncSelections),
+    jsonResponse(syncSelections, noMetadata),
+  ),
 };

@@ -5,10 +5,15 @@ import * as json from "../wire/json.ts";
 import { metadata, noMetadata } from "../wire/metadata.ts";
 import { list, optional, required } from "../wire/parameters.ts";
 import { jsonResponse, statusResponse } from "../wire/responses.ts";
+import { hexSchema } from "../wire/schema.ts";
 
 const peerState = json.oneOf(["disconnected", "connecting", "connected", "disconnecting"]);
 const direction = json.oneOf(["inbound", "outbound"]);
-const bitfield: json.JsonCodec<Uint8Array> = { toJson: toHex, fromJson: (hex) => fromHex(json.text.fromJson(hex)) };
+const bitfield: json.JsonCodec<Uint8Array> = {
+  schema: () => hexSchema(),
+  toJson: toHex,
+  fromJson: (hex) => fromHex(json.text.fromJson(hex)),
+};
 
 const identity = json.object({
   peerId: json.text,
@@ -38,6 +43,8 @@ const peerCount = json.object({
   disconnecting: json.ordinal,
 });
 
+const client = json.object({ code: json.text, name: json.text, version: json.text, commit: ssz.Bytes4 });
+
 const syncStatus = json.object({
   headSlot: json.ordinal,
   syncDistance: json.ordinal,
@@ -52,6 +59,11 @@ export type SyncStatus = json.Decoded<typeof syncStatus>;
 
 export const nodeRoutes = {
   getNodeVersion: get("/eth/v1/node/version", {}, jsonResponse(json.object({ version: json.text }), noMetadata)),
+  getNodeVersionV2: get(
+    "/eth/v2/node/version",
+    {},
+    jsonResponse(json.object({ beaconNode: client, executionClient: json.optional(client) }), noMetadata),
+  ),
   getHealth: get("/eth/v1/node/health", { syncingStatus: optional(json.ordinal) }, statusResponse),
   getSyncingStatus: get("/eth/v1/node/syncing", {}, jsonResponse(syncStatus, noMetadata)),
   getNetworkIdentity: get("/eth/v1/node/identity", {}, jsonResponse(identity, noMetadata)),

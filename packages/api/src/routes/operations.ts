@@ -4,9 +4,12 @@ import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { type BodyCodec, decodePayload, encodePayload, forkedListBody, jsonBody, statedFork } from "../wire/bodies.ts";
 import * as json from "../wire/json.ts";
+import { longListResponse } from "../wire/long-lists.ts";
 import { JSON_MEDIA, SSZ_MEDIA, VERSION_HEADER } from "../wire/media.ts";
 import { metadata, noMetadata } from "../wire/metadata.ts";
-import { emptyResponse, longListResponse } from "../wire/responses.ts";
+import { required } from "../wire/parameters.ts";
+import { emptyResponse, sszResponse } from "../wire/responses.ts";
+import { schemaOf } from "../wire/schema.ts";
 import { sszCodec } from "../wire/ssz-codec.ts";
 import { listOf } from "./votes.ts";
 
@@ -29,6 +32,7 @@ function bidBody(spec: Spec): BodyCodec<Value<"SignedExecutionPayloadBid">> {
   return {
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     maxBytes: LIMITS.bidBodyBytes,
+    schema: () => schemaOf(codec),
     read: (payload, headers) =>
       decodePayload(sszCodec(spec.typeOf(statedFork(headers) ?? "gloas", "SignedExecutionPayloadBid")), payload),
     write: (bid, mediaType) => ({
@@ -75,6 +79,11 @@ export function operationRoutes(spec: Spec) {
       {},
       jsonBody(json.array(sszCodec(capella.SignedBLSToExecutionChange), LIMITS.signedMessages)),
       emptyResponse,
+    ),
+    getExecutionPayloadBid: get(
+      "/eth/v1/validator/execution_payload_bids/{slot}/{builder_index}",
+      { slot: required(json.ordinal), builderIndex: required(json.ordinal) },
+      sszResponse(metadata("version"), () => sszCodec(gloas.ExecutionPayloadBid)),
     ),
     publishExecutionPayloadBid: post("/eth/v1/beacon/execution_payload_bids", {}, bidBody(spec), emptyResponse),
     submitProposerPreferences: post(

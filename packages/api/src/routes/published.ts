@@ -1,13 +1,23 @@
 // The bodies in which blocks and payloads are published. Their form can be told from their first bytes or keys, so a
 // missing header never costs a proposal.
-import { type Spec, slotOfEncodedBlock, ssz } from "@cresset/spec";
+import {
+  type ForkName,
+  isForkFrom,
+  type SignedBlindedBlock,
+  type SignedBlock,
+  type Spec,
+  slotOfEncodedBlock,
+  ssz,
+} from "@cresset/spec";
 import { ApiError, decodeInput } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
 import { type BodyCodec, decodePayload, encodePayload, type Payload, statedFork } from "../wire/bodies.ts";
 import { isRecord, object } from "../wire/json.ts";
-import { headerOf, JSON_MEDIA, SSZ_MEDIA, VERSION_HEADER } from "../wire/media.ts";
+import { type Headers, headerOf, JSON_MEDIA, SSZ_MEDIA, VERSION_HEADER } from "../wire/media.ts";
 import { truth } from "../wire/parameters.ts";
+import { anyOf, schemaAcrossForks, schemaOf } from "../wire/schema.ts";
 import {
+  blindedBlockCodec,
   blockCarriesBlobs,
   type SignedBlockContents,
   type SignedEnvelopeContents,
@@ -39,16 +49,22 @@ function unwrap(spec: Spec, payload: Payload, key: string): { message: Payload; 
   return { message: { ssz: message }, withBlobs };
 }
 
+function forkOfBlock(spec: Spec, block: Payload, headers: Headers): ForkName {
+  const slot = "ssz" in block ? slotOfEncodedBlock(block.ssz) : slotHolder.fromJson(block.json).message.slot;
+  const fork = spec.forkAtSlot(slot);
+  const stated = statedFork(headers) ?? fork;
+  if (stated !== fork) throw new RangeError(`Eth-Consensus-Version is ${stated}, but slot ${slot} is in ${fork}`);
+  return fork;
+}
+
 export function publishedBlockBody(spec: Spec): BodyCodec<SignedBlockContents> {
   return {
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     maxBytes: LIMITS.blockBodyBytes,
+    schema: () => schemaAcrossForks((fork) => signedBlockContentsCodec(spec, fork, blockCarriesBlobs(fork))),
     read(payload, headers) {
       const { message, withBlobs } = unwrap(spec, payload, "signed_block");
-      const slot = "ssz" in message ? slotOfEncodedBlock(message.ssz) : slotHolder.fromJson(message.json).message.slot;
-      const fork = spec.forkAtSlot(slot);
-      const stated = statedFork(headers) ?? fork;
-      if (stated !== fork) throw new RangeError(`Eth-Consensus-Version is ${stated}, but slot ${slot} is in ${fork}`);
+      const fork = forkOfBlock(spec, message, headers);
       if (withBlobs && !blockCarriesBlobs(fork)) throw new RangeError(`a ${fork} block is published without blobs`);
       return decodeInput(`${fork} block`, () =>
         decodePayload(signedBlockContentsCodec(spec, fork, withBlobs), payload),
@@ -62,10 +78,30 @@ export function publishedBlockBody(spec: Spec): BodyCodec<SignedBlockContents> {
   };
 }
 
+/** Before Bellatrix there is nothing to blind, and the block comes as it is. */
+export function blindedBlockBody(spec: Spec): BodyCodec<SignedBlindedBlock | SignedBlock> {
+  return {
+    mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
+    maxBytes: LIMITS.bodyBytes,
+    schema: () => schemaAcrossForks((fork) => blindedBlockCodec(spec, fork)),
+    read(payload, headers) {
+      const fork = forkOfBlock(spec, payload, headers);
+      if (isForkFrom(fork, "gloas")) throw new RangeError(`${fork} has no blinded blocks`);
+      return decodeInput(`${fork} block`, () => decodePayload(blindedBlockCodec(spec, fork), payload));
+    },
+    write(block, mediaType) {
+      const fork = spec.forkAtSlot(block.message.slot);
+      const payload = encodePayload(blindedBlockCodec(spec, fork), block, mediaType);
+      return { payload, headers: { [VERSION_HEADER]: fork } };
+    },
+  };
+}
+
 export function publishedEnvelopeBody(spec: Spec): BodyCodec<SignedEnvelopeContents> {
   return {
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     maxBytes: LIMITS.blockBodyBytes,
+    schema: () => anyOf([true, false].map((blobs) => schemaOf(signedEnvelopeContentsCodec(spec, "gloas", blobs)))),
     read(payload, headers) {
       const { withBlobs } = unwrap(spec, payload, "signed_execution_payload_envelope");
       const header = headerOf(headers, BLOB_DATA_HEADER) ?? withBlobs;

@@ -3,9 +3,10 @@ import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { jsonBody } from "../wire/bodies.ts";
 import * as json from "../wire/json.ts";
+import { longListResponse, longSszListResponse } from "../wire/long-lists.ts";
 import { standing, versionedStanding } from "../wire/metadata.ts";
 import { list, required } from "../wire/parameters.ts";
-import { bulk, encodedResponse, jsonResponse, longListResponse } from "../wire/responses.ts";
+import { bulk, encodedResponse, jsonResponse } from "../wire/responses.ts";
 import { sszCodec } from "../wire/ssz-codec.ts";
 import { chainId, validatorId } from "./ids.ts";
 
@@ -37,6 +38,17 @@ export interface ValidatorEntry {
 const validatorFilter = json.object({
   ids: json.optional(json.array(validatorId, LIMITS.validatorIds)),
   statuses: json.optional(json.array(statusFilter, LIMITS.queryValues)),
+});
+
+export const validatorIds = jsonBody(json.optional(json.array(validatorId, LIMITS.validatorIds)));
+
+const balances = bulk(
+  longSszListResponse(ssz.container("ValidatorBalance", { index: ssz.Uint64, balance: ssz.Uint64 }), standing),
+);
+const identity = ssz.container("ValidatorIdentity", {
+  index: ssz.Uint64,
+  pubkey: ssz.Bytes48,
+  activationEpoch: ssz.Uint64,
 });
 
 export function stateRoutes(spec: Spec) {
@@ -81,6 +93,23 @@ export function stateRoutes(spec: Spec) {
       "/eth/v1/beacon/states/{state_id}/validators/{validator_id}",
       { ...state, validatorId: required(validatorId) },
       jsonResponse(entry, standing),
+    ),
+    getStateValidatorBalances: get(
+      "/eth/v1/beacon/states/{state_id}/validator_balances",
+      { ...state, id: list(validatorId) },
+      balances,
+    ),
+    postStateValidatorBalances: post(
+      "/eth/v1/beacon/states/{state_id}/validator_balances",
+      state,
+      validatorIds,
+      balances,
+    ),
+    postStateValidatorIdentities: post(
+      "/eth/v1/beacon/states/{state_id}/validator_identities",
+      state,
+      validatorIds,
+      bulk(longSszListResponse(identity, standing)),
     ),
     getStateV2: get(
       "/eth/v2/debug/beacon/states/{state_id}",

@@ -5,23 +5,36 @@ import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { forkedListBody, jsonBody } from "../wire/bodies.ts";
 import * as json from "../wire/json.ts";
+import { longListResponse, longSszListResponse } from "../wire/long-lists.ts";
 import { metadata, noMetadata } from "../wire/metadata.ts";
 import { optional, required } from "../wire/parameters.ts";
-import { emptyResponse, jsonResponse, orNoContent, sszResponse } from "../wire/responses.ts";
+import { bulk, emptyResponse, jsonResponse, orNoContent, sszResponse } from "../wire/responses.ts";
+import { anyOf, schemaOf } from "../wire/schema.ts";
 import { type SszCodec, sszCodec } from "../wire/ssz-codec.ts";
 
 /** One validator's attestation. */
 export type Vote = Value<"SingleAttestation"> | Value<"Attestation", ForkBefore<"electra">>;
 
-export function listOf<T>(message: Type<T>): SszCodec<T[]> {
+export function listOf<T>(message: Type<T>, limit: number = LIMITS.signedMessages): SszCodec<T[]> {
   if (!isCompositeType(message)) throw new TypeError(`${message.typeName} is not a container`);
-  const list: SszCodec<unknown[]> = new ListCompositeType(message, LIMITS.signedMessages);
-  const inJson = json.array<T>(message, LIMITS.signedMessages);
+  const list: SszCodec<unknown[]> = new ListCompositeType(message, limit);
+  const inJson = json.array<T>(message, limit);
   return {
+    schema: inJson.schema,
     toJson: inJson.toJson,
     fromJson: (given) => [...inJson.fromJson(given)],
     serialize: (messages) => list.serialize(messages),
     deserialize: (bytes) => list.deserialize(bytes) as T[],
+  };
+}
+
+/** JSON shows which of the two forms an attestation has, and Gloas's type takes any length. */
+export function anyAttestation({ types }: Spec): json.JsonCodec<Value<"Attestation">> {
+  const [older, newer] = [sszCodec(types.phase0.Attestation), sszCodec(types.gloas.Attestation)];
+  return {
+    schema: () => anyOf([older, newer].map(schemaOf)),
+    toJson: (vote) => ("committeeBits" in vote ? newer.toJson(vote) : older.toJson(vote)),
+    fromJson: (given) => ("committee_bits" in json.record.fromJson(given) ? newer : older).fromJson(given),
   };
 }
 
@@ -47,6 +60,11 @@ export function voteRoutes(spec: Spec) {
         slotOf: (vote) => vote.data.slot,
       }),
       emptyResponse,
+    ),
+    getPoolAttestationsV2: get(
+      "/eth/v2/beacon/pool/attestations",
+      { slot: optional(json.ordinal), committeeIndex: optional(json.ordinal) },
+      bulk(longListResponse(anyAttestation(spec), versioned)),
     ),
     getAggregatedAttestationV2: get(
       "/eth/v2/validator/aggregate_attestation",
@@ -84,6 +102,11 @@ export function voteRoutes(spec: Spec) {
       "/eth/v1/validator/payload_attestation_data",
       { slot },
       orNoContent(sszResponse(versioned, ({ version }) => sszCodec(spec.typeOf(version, "PayloadAttestationData")))),
+    ),
+    getPoolPayloadAttestations: get(
+      "/eth/v1/beacon/pool/payload_attestations",
+      { slot: optional(json.ordinal) },
+      longSszListResponse(spec.types.gloas.PayloadAttestation, versioned),
     ),
     submitPayloadAttestationMessages: post(
       "/eth/v1/beacon/pool/payload_attestations",

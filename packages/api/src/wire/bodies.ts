@@ -3,6 +3,7 @@ import { ApiError, decodeInput } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
 import { forkName, type JsonCodec } from "./json.ts";
 import { type Headers, headerOf, JSON_MEDIA, type MediaType, SSZ_MEDIA, VERSION_HEADER } from "./media.ts";
+import { type Schema, schemaAcrossForks, schemaOf } from "./schema.ts";
 import type { SszCodec } from "./ssz-codec.ts";
 
 /** A body after its media type has been dealt with. */
@@ -11,6 +12,9 @@ export type Payload = { readonly json: unknown } | { readonly ssz: Uint8Array };
 export interface BodyCodec<T> {
   readonly mediaTypes: readonly MediaType[];
   readonly maxBytes: number;
+  readonly isOptional?: boolean;
+  /** Of its JSON. */
+  schema(): Schema;
   read(payload: Payload, headers: Headers): T;
   write(value: T, mediaType: MediaType): { readonly payload: Payload; readonly headers?: Record<string, string> };
 }
@@ -46,9 +50,26 @@ export function jsonBody<T>(codec: JsonCodec<T>): BodyCodec<T> {
   return {
     mediaTypes: [JSON_MEDIA],
     maxBytes: LIMITS.bodyBytes,
+    isOptional: codec.isOptional,
+    schema: () => schemaOf(codec),
     read: (payload) => codec.fromJson("json" in payload ? payload.json : undefined),
     write: (value) => ({ payload: { json: codec.toJson(value) } }),
   };
+}
+
+/** JSON or SSZ, in one form for every fork. */
+export function sszBody<T>(codec: SszCodec<T>): BodyCodec<T> {
+  return {
+    ...jsonBody(codec),
+    mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
+    read: (payload) => decodePayload(codec, payload),
+    write: (value, mediaType) => ({ payload: encodePayload(codec, value, mediaType) }),
+  };
+}
+
+/** For a body that exists in one fork alone, and whose readers still want to be told which. */
+export function inFork<T>(fork: ForkName, codec: BodyCodec<T>): BodyCodec<T> {
+  return { ...codec, write: (value, type) => ({ ...codec.write(value, type), headers: { [VERSION_HEADER]: fork } }) };
 }
 
 export interface ForkedList<T> {
@@ -81,6 +102,7 @@ export function forkedListBody<T>(spec: Spec, { listAt, slotOf }: ForkedList<T>)
   return {
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     maxBytes: LIMITS.bodyBytes,
+    schema: () => schemaAcrossForks(listAt),
     read(payload, headers) {
       const fork = statedFork(headers);
       return fork === undefined ? infer(payload) : decodePayload(listAt(fork), payload);

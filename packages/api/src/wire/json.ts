@@ -66,6 +66,16 @@ export const ordinal: JsonCodec<number> = {
   fromJson: (json) => narrow(ssz.Uint64.fromJson(json)),
 };
 
+/** An amount that may be negative. */
+export const signedAmount: JsonCodec<bigint> = {
+  schema: () => ({ type: "string", pattern: "^-?[0-9]+$" }),
+  toJson: String,
+  fromJson(json) {
+    const digits = String(json);
+    return digits.startsWith("-") ? -ssz.Uint64.fromJson(digits.slice(1)) : ssz.Uint64.fromJson(json);
+  },
+};
+
 /** Absent and `null` both read as undefined, which is written as `missing`. */
 export function optional<T>(codec: JsonCodec<T>, missing?: null): JsonCodec<T | undefined> {
   return {

@@ -1,6 +1,17 @@
 // The fields that stand beside `data` in a JSON answer, and in `Eth-*` headers so that an SSZ answer has them too.
 import { FORK_NAMES, ssz } from "@cresset/spec";
-import { bool, type Decoded, forkName, type JsonCodec, object, record, snakeCase, unquoted } from "./json.ts";
+import {
+  bool,
+  type Decoded,
+  forkName,
+  type JsonCodec,
+  object,
+  optional,
+  record,
+  snakeCase,
+  text,
+  unquoted,
+} from "./json.ts";
 import { type Headers, headerOf, VERSION_HEADER } from "./media.ts";
 import { type Schema, schemaOf } from "./schema.ts";
 
@@ -21,9 +32,12 @@ const FIELDS = {
   dependentRoot: { codec: ssz.Bytes32 },
   executionPayloadBlinded: { codec: bool, header: "eth-execution-payload-blinded", choices: [false, true] },
   executionPayloadIncluded: { codec: bool, header: "eth-execution-payload-included", choices: [false, true] },
+  builderUrl: { codec: optional(text), header: "eth-builder-url" },
   /** Both values are in wei. */
   executionPayloadValue: { codec: ssz.Uint256, header: "eth-execution-payload-value" },
   consensusBlockValue: { codec: ssz.Uint256, header: "eth-consensus-block-value" },
+  /** What routes that have been dropped called the first of those. */
+  blockValue: { codec: ssz.Uint256 },
   meta: { codec: object({ count: unquoted }) },
 } satisfies Record<string, MetaField>;
 
@@ -48,6 +62,7 @@ export interface Metadata<Meta> {
 }
 
 function headerAsJson(value: string | undefined): unknown {
+  if (value?.includes("://")) return value;
   const word = value?.trim().toLowerCase();
   return word === "true" || word === "false" ? word === "true" : word;
 }
@@ -69,7 +84,11 @@ export function metadata<Name extends MetaName = never>(...names: Name[]): Metad
     toJson: (meta) => record.fromJson(asObject.toJson(meta)),
     fromJson: (json) => asObject.fromJson(json) as MetaOf<Name>,
     toHeaders: (meta) =>
-      Object.fromEntries(inHeaders.map(({ name, header, codec }) => [header, String(codec.toJson(meta[name]))])),
+      Object.fromEntries(
+        inHeaders
+          .filter(({ name }) => meta[name] !== undefined)
+          .map(({ name, header, codec }) => [header, String(codec.toJson(meta[name]))]),
+      ),
     fromHeaders: (headers) =>
       Object.fromEntries(
         inHeaders.map(({ name, header, codec }) => [name, codec.fromJson(headerAsJson(headerOf(headers, header)))]),

@@ -1,6 +1,6 @@
 import type { Type } from "@chainsafe/ssz";
 import type { ForkName } from "@cresset/spec";
-import { array, type JsonCodec, record } from "./json.ts";
+import { type JsonCodec, record } from "./json.ts";
 import { contentTypeOf, type Headers, JSON_MEDIA, type MediaType, SSZ_MEDIA } from "./media.ts";
 import type { Metadata } from "./metadata.ts";
 import { anyOf, type Describable, formsOf, objectSchema, type Schema, schemaOf } from "./schema.ts";
@@ -36,14 +36,14 @@ export interface ResponseCodec<Result> {
   /** Of the whole answer as JSON. */
   schema?(): Schema;
   readonly headerNames?: readonly string[];
+  /** Set if `read` takes just one of `mediaTypes`. */
+  readonly readsOnly?: MediaType;
   readonly mayBeEmpty?: boolean;
 }
 
 export type Answer<Data, Meta> = { readonly data: Data } & Meta;
 
 const SSZ_PIECE_BYTES = 256 * 1024;
-/** A millisecond or two of work. */
-const ITEMS_PER_PIECE = 1024;
 
 async function readJson(incoming: Incoming): Promise<Readonly<Record<string, unknown>>> {
   return record.fromJson(JSON.parse((await incoming.bytes()).toString("utf8")));
@@ -56,11 +56,11 @@ function* wrapData(fields: object, data: Iterable<string>): Generator<string> {
   yield "}";
 }
 
-function jsonAnswer<Meta>(metadata: Metadata<Meta>, meta: Meta, data: Iterable<string>): Outgoing {
+export function jsonAnswer<Meta>(metadata: Metadata<Meta>, meta: Meta, data: Iterable<string>): Outgoing {
   return { status: 200, headers: metadata.toHeaders(meta), pieces: wrapData(metadata.toJson(meta), data) };
 }
 
-function describeAnswer<Meta>(
+export function describeAnswer<Meta>(
   metadata: Metadata<Meta>,
   dataFor: (meta: Meta) => Describable,
 ): Pick<ResponseCodec<unknown>, "schema" | "headerNames"> {
@@ -138,28 +138,6 @@ export function bareResponse<Result>(codec: JsonCodec<Result>): ResponseCodec<Re
   };
 }
 
-/** A list of any length: a handler may give a generator, whose items are made as they are sent. */
-export function longListResponse<Item, Meta>(
-  item: JsonCodec<Item>,
-  metadata: Metadata<Meta>,
-): ResponseCodec<Answer<Iterable<Item>, Meta>> {
-  function* itemPieces(items: Iterable<Item>): Generator<string> {
-    let separator = "";
-    yield "[";
-    for (const each of items) {
-      yield separator + JSON.stringify(item.toJson(each));
-      separator = ",";
-    }
-    yield "]";
-  }
-  return {
-    ...describeAnswer(metadata, () => array(item)),
-    mediaTypes: [JSON_MEDIA],
-    write: (result) => jsonAnswer<Meta>(metadata, result, itemPieces(result.data)),
-    read: jsonResponse(array(item), metadata).read,
-  };
-}
-
 /** JSON or SSZ. The metadata, such as the fork, chooses the form of the data. */
 export function sszResponse<Data, Meta>(
   metadata: Metadata<Meta>,
@@ -180,41 +158,6 @@ export function sszResponse<Data, Meta>(
         return { ...meta, data: codecFor(meta).deserialize(plainBytes(bytes)) };
       }
       return asJson.read(incoming);
-    },
-  };
-}
-
-function* encodedItems<Item>(item: SszCodec<Item>, items: Iterable<Item>): Generator<Uint8Array> {
-  let batch: Uint8Array[] = [];
-  for (const each of items) {
-    if (batch.push(item.serialize(each)) < ITEMS_PER_PIECE) continue;
-    yield Buffer.concat(batch);
-    batch = [];
-  }
-  yield Buffer.concat(batch);
-}
-
-/** As `longListResponse`, and as SSZ too, for items of `itemBytes` each. */
-export function longSszListResponse<Item, Meta>(
-  item: SszCodec<Item>,
-  itemBytes: number,
-  metadata: Metadata<Meta>,
-): ResponseCodec<Answer<Iterable<Item>, Meta>> {
-  const asJson = longListResponse(item, metadata);
-  return {
-    ...asJson,
-    mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
-    write(result, mediaType) {
-      if (mediaType === JSON_MEDIA) return asJson.write(result, mediaType);
-      return { status: 200, headers: metadata.toHeaders(result), pieces: encodedItems(item, result.data) };
-    },
-    async read(incoming) {
-      if (contentTypeOf(incoming.headers) !== SSZ_MEDIA) return asJson.read(incoming);
-      const bytes = plainBytes(await incoming.bytes());
-      const data = Array.from({ length: Math.ceil(bytes.length / itemBytes) }, (_, index) =>
-        item.deserialize(bytes.subarray(index * itemBytes, (index + 1) * itemBytes)),
-      );
-      return { ...metadata.fromHeaders(incoming.headers), data };
     },
   };
 }

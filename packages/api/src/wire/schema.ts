@@ -10,6 +10,7 @@ import {
   UintBigintType,
   UintNumberType,
 } from "@chainsafe/ssz";
+import { FORK_NAMES, type ForkName } from "@cresset/spec";
 
 export type Schema = Readonly<Record<string, unknown>>;
 
@@ -62,4 +63,8 @@ export function formsOf<Case, Form>(cases: readonly Case[], formOf: (each: Case)
       throw error;
     }
   });
+}
+
+export function schemaAcrossForks(formAt: (fork: ForkName) => Describable): Schema {
+  return anyOf(formsOf(FORK_NAMES, formAt).map(schemaOf));
 }

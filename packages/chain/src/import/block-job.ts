@@ -1,4 +1,4 @@
-import { decodeSignedBlock, ignore, type Refusal, type SignedBlock, type Wait, waitFor } from "@cresset/spec";
+import { decodeSignedBlock, ignore, narrow, type Refusal, type SignedBlock, type Wait, waitFor } from "@cresset/spec";
 import type { Source } from "../events.ts";
 import { BlockCandidate, type VerificationContext } from "../verification/block-candidate.ts";
 import { BLOCK_RULES, BLOCK_RULES_BY_SOURCE, PLACEMENT_RULES } from "../verification/block-rules.ts";
@@ -44,7 +44,10 @@ export class BlockJob extends BlockCandidate implements ImportJob {
     const objection = await applyRules(BLOCK_RULES, BLOCK_RULES_BY_SOURCE[rulesOf], this);
     if (objection !== undefined || rulesOf === "sync") return objection;
     // Its twin may have passed while its signature was being checked.
-    return this.noteProposal() || rulesOf === "api" ? undefined : ignore("block_repeat_proposal");
+    if (!this.noteProposal() && rulesOf !== "api") return ignore("block_repeat_proposal");
+    const proposer = narrow(this.message.proposerIndex);
+    this.context.events.emit("checkedBlock", { root: this.root, slot: this.slot, proposer });
+    return undefined;
   }
 
   async complete(): Promise<Refusal | Wait | undefined> {

@@ -48,8 +48,10 @@ export class PayloadJob extends PayloadCandidate implements ImportJob {
 
   async check(rulesOf: Source): Promise<Refusal | Wait | undefined> {
     const objection = await applyRules(PAYLOAD_RULES, PAYLOAD_RULES_BY_SOURCE[rulesOf], this);
-    if (objection === undefined) this.noteArrival();
-    return objection;
+    if (objection !== undefined) return objection;
+    this.noteArrival();
+    if (rulesOf !== "sync") this.context.events.emit("checkedPayload", { envelope: this.envelope });
+    return undefined;
   }
 
   async complete(): Promise<Refusal | Wait | undefined> {

@@ -75,10 +75,12 @@ export class AttestationPool {
     const isWanted = (vote: PooledVote): boolean =>
       vote.dataRoot === dataRoot && (!isForkFrom(fork, "electra") || vote.committeeIndex === committeeIndex);
     const vote = [...(this.slots.get(slot)?.values() ?? [])].find(isWanted);
-    if (vote === undefined) return undefined;
-    const { bits, signature } = vote.signatures.best();
-    const part = { committeeIndex: vote.committeeIndex, bits, signatures: [signature] };
-    return attestationOf(this.spec, fork, vote.data, [part]);
+    return vote && this.aggregateOf(vote, fork);
+  }
+
+  aggregateOf({ data, committeeIndex, signatures }: PooledVote, fork: ForkName): Value<"Attestation"> {
+    const { bits, signature } = signatures.best();
+    return attestationOf(this.spec, fork, data, [{ committeeIndex, bits, signatures: [signature] }]);
   }
 
   prune(currentSlot: number): void {

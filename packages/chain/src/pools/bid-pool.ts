@@ -6,19 +6,25 @@ type SignedBid = Value<"SignedExecutionPayloadBid">;
 
 interface Auction {
   best: SignedBid;
-  readonly builders: Set<bigint>;
+  readonly builders: Map<bigint, SignedBid>;
 }
 
 function parentKey({ parentBlockRoot, parentBlockHash }: Value<"ExecutionPayloadBid">): string {
   return `${toHex(parentBlockRoot)}:${toHex(parentBlockHash)}`;
 }
 
-/** The highest verified bid for each slot and parent. Only bids on our head get in, one for each builder. */
+/** The verified bids for each slot and parent. Only bids on our head get in, one for each builder. */
 export class BidPool {
   private readonly slots = new ByPeriod(() => new Map<string, Auction>());
 
   best(slot: number, parentRoot: Hex, parentHash: Hex): SignedBid | undefined {
     return this.slots.get(slot)?.get(`${parentRoot}:${parentHash}`)?.best;
+  }
+
+  /** The builder's highest for the slot, on any parent. */
+  from(slot: number, builder: bigint): SignedBid | undefined {
+    const bids = [...(this.slots.get(slot)?.values() ?? [])].flatMap(({ builders }) => builders.get(builder) ?? []);
+    return bids.sort((left, right) => Number(right.message.value - left.message.value)).at(0);
   }
 
   /** Why the bids that we hold leave no room for `bid`, if they do. */
@@ -33,8 +39,8 @@ export class BidPool {
   add(signed: SignedBid): void {
     const auctions = this.slots.obtain(narrow(signed.message.slot));
     const key = parentKey(signed.message);
-    const builders = auctions.get(key)?.builders ?? new Set();
-    auctions.set(key, { best: signed, builders: builders.add(signed.message.builderIndex) });
+    const builders = auctions.get(key)?.builders ?? new Map();
+    auctions.set(key, { best: signed, builders: builders.set(signed.message.builderIndex, signed) });
   }
 
   dropBefore(slot: number): void {

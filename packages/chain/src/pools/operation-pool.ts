@@ -2,6 +2,7 @@ import { type SignatureSet, type SignatureVerifier, toHex } from "@cresset/crypt
 import { accept, type ForkName, ignore, reject, type Verdict } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { Chain } from "../chain.ts";
+import { detach } from "../detach.ts";
 import { type Verified, verified } from "../verification/verified.ts";
 import type { OperationRules } from "./operation-rules.ts";
 import { ValidatorSet } from "./seen.ts";
@@ -21,14 +22,6 @@ interface Entry<Operation> {
 
 function signingRootsOf(sets: readonly SignatureSet[]): string {
   return sets.map(({ message }) => toHex(message)).join();
-}
-
-/** Decoded fields may be views of a whole network message, which they would keep alive. */
-function detach<Item>(item: Item): Item {
-  if (item instanceof Uint8Array) return new Uint8Array(item) as Item;
-  if (Array.isArray(item)) return item.map(detach) as Item;
-  if (typeof item !== "object" || item === null) return item;
-  return Object.fromEntries(Object.entries(item).map(([key, field]) => [key, detach(field)])) as Item;
 }
 
 /**

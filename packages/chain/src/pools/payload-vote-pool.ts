@@ -22,6 +22,10 @@ export class PayloadVotePool {
     return vote.signatures;
   }
 
+  get heldSlots(): number[] {
+    return this.slots.entries().map(([slot]) => slot);
+  }
+
   /** One aggregate for each different vote of `slot`, the largest first. */
   aggregates(slot: number, blockRoot?: Hex): Value<"PayloadAttestation">[] {
     return [...(this.slots.get(slot)?.values() ?? [])]

@@ -3,6 +3,7 @@ import { narrow, type Value, type Verdict } from "@cresset/spec";
 import type { Logger } from "pino";
 import { Counter, type Registry } from "prom-client";
 import type { Chain } from "../chain.ts";
+import { Emitter } from "../emitter.ts";
 import { ignoreForLackOfState } from "../verification/rule-list.ts";
 import type { Verified } from "../verification/verified.ts";
 import { AttestationPool } from "./attestation-pool.ts";
@@ -14,6 +15,7 @@ import {
 } from "./attestation-verifier.ts";
 import { BidPool } from "./bid-pool.ts";
 import { BidVerifier } from "./bid-verifier.ts";
+import { Liveness } from "./liveness.ts";
 import { OperationPool } from "./operation-pool.ts";
 import {
   ATTESTER_SLASHING_RULES,
@@ -23,7 +25,7 @@ import {
 } from "./operation-rules.ts";
 import { PayloadVotePool } from "./payload-vote-pool.ts";
 import { PayloadVoteVerifier, type SeatedPayloadVote } from "./payload-vote-verifier.ts";
-import { type MessageKind, type PoolEventMap, PoolEvents } from "./pool-events.ts";
+import type { PoolEventMap } from "./pool-events.ts";
 import { PreferencePool } from "./preference-pool.ts";
 import { PreferenceVerifier } from "./preference-verifier.ts";
 import { SyncPool } from "./sync-pool.ts";
@@ -44,7 +46,8 @@ export interface PoolsOptions {
  * and to fork choice. A message that is told to wait is not kept. A `subnet` is given for what came by gossip.
  */
 export class Pools {
-  readonly events: PoolEvents;
+  readonly events: Emitter<PoolEventMap>;
+  readonly liveness: Liveness;
   readonly attestations: AttestationPool;
   readonly sync: SyncPool;
   readonly payloadVotes: PayloadVotePool;
@@ -64,7 +67,8 @@ export class Pools {
   private prunedSlot: number | undefined;
 
   constructor({ chain, verifier, registry, log }: PoolsOptions) {
-    this.events = new PoolEvents(log);
+    this.events = new Emitter(log);
+    this.liveness = new Liveness(chain);
     this.chain = chain;
     this.attestations = new AttestationPool(chain.spec);
     this.sync = new SyncPool(chain.spec);
@@ -90,7 +94,9 @@ export class Pools {
   submitAttestation(attestation: UnaggregatedAttestation, subnet?: number): Promise<Verdict<SingleVote>> {
     return this.submit("attestation", attestation, this.attestationVerifier.single(attestation, subnet), (vote) => {
       this.attestations.signaturesOf(vote)?.addSingle(vote.seat, vote.signature);
-      this.chain.votes.addAttestation(vote.data, [vote.committee[vote.seat]]);
+      const voters = [vote.committee[vote.seat]];
+      this.chain.votes.addAttestation(vote.data, voters);
+      this.liveness.note(narrow(vote.data.slot), voters);
     });
   }
 
@@ -98,6 +104,8 @@ export class Pools {
     return this.submit("aggregate", signed, this.attestationVerifier.aggregate(signed), (vote) => {
       this.attestations.signaturesOf(vote)?.addAggregate(vote.bits, vote.signature);
       this.chain.votes.addAttestation(vote.data, vote.voters);
+      this.liveness.note(narrow(vote.data.slot), vote.voters);
+      this.liveness.note(narrow(vote.data.slot), [narrow(signed.message.aggregatorIndex)]);
     });
   }
 
@@ -157,7 +165,7 @@ export class Pools {
     return this.submit("proposer_preferences", preferences, this.preferenceVerifier.admit(preferences));
   }
 
-  private async submit<Kind extends MessageKind, Message>(
+  private async submit<Kind extends keyof PoolEventMap, Message>(
     kind: Kind,
     message: PoolEventMap[Kind],
     verification: Promise<Verdict<Verified<Message>>>,

@@ -1,10 +1,10 @@
 // Chooses a block's attestations greedily, by the reward that each still adds.
 import { bytesEqual } from "@cresset/crypto";
 import { type BitArray, isForkFrom, narrow, type Value } from "@cresset/spec";
-import { type BeaconState, isStateFrom } from "@cresset/state";
+import { type BeaconState, isStateFrom, type Uint8Column } from "@cresset/state";
 import {
   checkpointsEqual,
-  effectiveIncrements,
+  incrementsTable,
   participationFor,
   previousEpoch,
   rulesOf,
@@ -67,28 +67,34 @@ function pendingBits(state: BeaconState<"phase0">, data: Data): BitArray[] {
     .map((each) => each.aggregationBits);
 }
 
-/** Gives the flags that the chain already holds for a seat. In phase0 only a validator's first inclusion pays. */
-function heldFlags(state: BeaconState, { data, committee }: PooledVote): (seat: number) => number {
-  if (isStateFrom(state, "altair")) {
-    const participation = participationFor(state, data);
-    return (seat) => participation.get(committee[seat]);
+/** Flat copies of the state's participation. A full pool reads two million flags at random, which pages make slow. */
+type FlatFlags = Map<Uint8Column, Uint8Array>;
+
+/** The flags that the chain already holds for each seat. In phase0 only a validator's first inclusion pays. */
+function heldFlags(state: BeaconState, { data, committee }: PooledVote, flat: FlatFlags): Uint8Array {
+  const held = new Uint8Array(committee.length);
+  if (!isStateFrom(state, "altair")) {
+    const included = pendingBits(state, data);
+    return held.map((_, seat) => (included.some((bits) => bits.get(seat)) ? WEIGHTS_BY_FLAGS.length - 1 : 0));
   }
-  const included = pendingBits(state, data);
-  return (seat) => (included.some((bits) => bits.get(seat)) ? WEIGHTS_BY_FLAGS.length - 1 : 0);
+  const participation = participationFor(state, data);
+  const flags = flat.get(participation) ?? new Uint8Array(participation.length);
+  if (!flat.has(participation)) participation.encodeInto(flags);
+  flat.set(participation, flags);
+  for (let seat = 0; seat < committee.length; seat++) held[seat] = flags[committee[seat]];
+  return held;
 }
 
-function partOf(state: BeaconState, vote: PooledVote): Part {
+function partOf(state: BeaconState, vote: PooledVote, flat: FlatFlags): Part {
   const { data, committee } = vote;
   const parentSlot = narrow(state.latestBlockHeader.slot);
   const flags = rulesOf(state).participationFlags(state, data, state.slot - narrow(data.slot), parentSlot);
-  const held = heldFlags(state, vote);
-  const { effectiveBalance } = state.validators;
-  const { EFFECTIVE_BALANCE_INCREMENT } = state.spec.preset;
+  const held = heldFlags(state, vote, flat);
+  const increments = incrementsTable(state);
   const values = new Uint32Array(committee.length);
   for (let seat = 0; seat < committee.length; seat++) {
-    const weight = WEIGHTS_BY_FLAGS[flags & ~held(seat)];
-    if (weight === 0) continue;
-    values[seat] = weight * effectiveIncrements(effectiveBalance, committee[seat], EFFECTIVE_BALANCE_INCREMENT);
+    const added = flags & ~held[seat];
+    if (added !== 0) values[seat] = WEIGHTS_BY_FLAGS[added] * increments[committee[seat]];
   }
   return { vote, values, selection: vote.signatures.select(values) };
 }
@@ -113,10 +119,11 @@ function take(state: BeaconState, parts: readonly Part[]): PackedAttestation {
 /** `state` is at the block's slot and, under Gloas, has its parent's payload applied if the block builds on that. */
 export function packAttestations(state: BeaconState, votes: readonly PooledVote[]): PackedAttestation[] {
   const { preset } = state.spec;
+  const flat: FlatFlags = new Map();
   // Before Electra the data names its committee, so that no two committees share a candidate.
   const byData = new Map<string, Part[]>();
   for (const vote of votes.filter((each) => isIncludable(state, each))) {
-    byData.set(vote.dataRoot, [...(byData.get(vote.dataRoot) ?? []), partOf(state, vote)]);
+    byData.set(vote.dataRoot, [...(byData.get(vote.dataRoot) ?? []), partOf(state, vote, flat)]);
   }
   const candidates = [...byData.values()];
   const room = isStateFrom(state, "electra") ? preset.MAX_ATTESTATIONS_ELECTRA : preset.MAX_ATTESTATIONS;

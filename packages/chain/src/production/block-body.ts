@@ -88,7 +88,8 @@ export function assembleBody(
   proposal: Proposal,
   fields: ProposerFields,
   operations: Operations,
-  built: BuiltPayload | undefined,
+  built?: BuiltPayload,
+  bid?: Value<"SignedExecutionPayloadBid">,
 ): Value<"BeaconBlockBody"> {
   const { state } = proposal;
   const body: Value<"BeaconBlockBody"> = state.spec.typeOf(state.forkName, "BeaconBlockBody").defaultValue();
@@ -107,6 +108,11 @@ export function assembleBody(
       syncCommitteeSignature: G2_POINT_AT_INFINITY,
     };
   }
+  if ("signedExecutionPayloadBid" in body) {
+    body.signedExecutionPayloadBid = bid ?? body.signedExecutionPayloadBid;
+    body.payloadAttestations = operations.payloadAttestations ?? [];
+    body.parentExecutionRequests = proposal.parentRequests ?? body.parentExecutionRequests;
+  }
   if (built === undefined) return body;
   const { commitments } = built.blobsBundle;
   if ("executionPayload" in body) body.executionPayload = built.payload;
@@ -115,8 +121,6 @@ export function assembleBody(
   const gloasPayload = asGloasPayload(built);
   if ("signedExecutionPayloadBid" in body && gloasPayload !== undefined) {
     body.signedExecutionPayloadBid = selfBuiltBid(proposal, gloasPayload, commitments);
-    body.payloadAttestations = operations.payloadAttestations ?? [];
-    body.parentExecutionRequests = proposal.parentRequests ?? body.parentExecutionRequests;
   }
   return body;
 }

@@ -1,3 +1,5 @@
 export { ProductionError } from "./errors.ts";
+export type { PayloadPlan } from "./payload-order.ts";
 export { preparePayloads } from "./payload-preparation.ts";
-export { type BlockRequest, type ProducedBlock, Producer, type ProducerOptions } from "./producer.ts";
+export { type BlockRequest, Producer, type ProducerOptions } from "./producer.ts";
+export type { ProducedBlindedBlock, ProducedBlock } from "./sealing.ts";

@@ -22,12 +22,18 @@ async function parentHashOf(state: StateFrom<"bellatrix">, engine: ExecutionEngi
   return findTerminalBlockHash(state.spec, engine, state.epoch);
 }
 
-function attributesOf(proposal: Proposal, suggestedFeeRecipient: Uint8Array): PayloadAttributes {
+export interface ProposerWishes {
+  readonly feeRecipient: Uint8Array;
+  /** From Gloas on. */
+  readonly targetGasLimit?: bigint;
+}
+
+function attributesOf(proposal: Proposal, wishes: ProposerWishes): PayloadAttributes {
   const { stateAfterPayload: state, parent, parentRequests } = proposal;
   const attributes = {
     timestamp: state.spec.timestampAt(state.genesisTime, state.slot),
     prevRandao: randaoMix(state, state.epoch),
-    suggestedFeeRecipient,
+    suggestedFeeRecipient: wishes.feeRecipient,
     parentBeaconBlockRoot: fromHex(parent.root),
   };
   if (!isStateFrom(state, "gloas")) return { ...attributes, withdrawals: expectedWithdrawals(state).withdrawals };
@@ -37,25 +43,42 @@ function attributesOf(proposal: Proposal, suggestedFeeRecipient: Uint8Array): Pa
     withdrawals: parentRequests ? expectedWithdrawals(state).withdrawals : state.payloadExpectedWithdrawals,
     slotNumber: widen(state.slot),
     targetGasLimit:
-      state.spec.scheduledGasLimit(state.epoch) ?? (state.latestExecutionPayloadBid.gasLimit || DEFAULT_GAS_LIMIT),
+      wishes.targetGasLimit ??
+      state.spec.scheduledGasLimit(state.epoch) ??
+      (state.latestExecutionPayloadBid.gasLimit || DEFAULT_GAS_LIMIT),
   };
 }
 
-/** Sets the engine building, and gives the function that collects the payload. Nothing before the merge. */
-export async function orderPayload(
+/** What the payload of a proposal builds on, and must hold. */
+export interface PayloadPlan {
+  readonly proposal: Proposal;
+  readonly state: StateFrom<"bellatrix">;
+  readonly parentHash: Uint8Array;
+  readonly attributes: PayloadAttributes;
+}
+
+function engineOf({ engine }: Chain): ExecutionEngine {
+  if (engine === undefined) throw new ProductionError("unavailable", "There is no execution client to build a payload");
+  return engine;
+}
+
+/** Nothing before the merge. */
+export async function planPayload(
   chain: Chain,
   proposal: Proposal,
-  feeRecipient: () => Uint8Array,
-): Promise<(() => Promise<BuiltPayload>) | undefined> {
-  const { engine } = chain;
+  wishes: () => ProposerWishes,
+): Promise<PayloadPlan | undefined> {
   const state = proposal.stateAfterPayload;
   if (!isStateFrom(state, "bellatrix")) return undefined;
-  if (engine === undefined) throw new ProductionError("unavailable", "There is no execution client to build a payload");
-  const headBlockHash = await parentHashOf(state, engine);
-  if (headBlockHash === undefined) return undefined;
+  const parentHash = await parentHashOf(state, engineOf(chain));
+  return parentHash && { proposal, state, parentHash, attributes: attributesOf(proposal, wishes()) };
+}
 
+/** Sets the engine building, and gives the function that collects the payload. */
+export async function orderPayload(chain: Chain, plan: PayloadPlan): Promise<() => Promise<BuiltPayload>> {
+  const { proposal, state, parentHash: headBlockHash, attributes } = plan;
+  const engine = engineOf(chain);
   const forkchoice = { ...chain.forkchoiceState(proposal.parent), headBlockHash };
-  const attributes = attributesOf(proposal, feeRecipient());
   const { status, payloadId } = await engine.forkchoiceUpdated(state.forkName, forkchoice, attributes);
   if (payloadId === undefined) {
     const problem = `The execution client does not build on block ${toHex(headBlockHash)}: it answers ${status}`;

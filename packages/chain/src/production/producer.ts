@@ -1,78 +1,57 @@
-import { fromHex, type Hex, type SignatureVerifier, toHex } from "@cresset/crypto";
-import type { BlobsBundle, BuiltPayload } from "@cresset/execution";
+import { type Hex, isAllZero, toHex } from "@cresset/crypto";
+import type { BuiltPayload, ClientVersion } from "@cresset/execution";
 import { blockValidity } from "@cresset/fork-choice";
-import { BUILDER_INDEX_SELF_BUILD, blockRootOf, type ForkName, ssz, type Value, widen, ZERO_ROOT } from "@cresset/spec";
-import { InvalidTransition, processBlock, rulesOf, SignatureBatch } from "@cresset/state-transition";
-import type { Logger } from "pino";
-import { Histogram, type Registry } from "prom-client";
-import type { Chain } from "../chain.ts";
-import type { Pools } from "../pools/index.ts";
+import { describeError, ssz, type Value, widen } from "@cresset/spec";
+import { InvalidTransition, rulesOf } from "@cresset/state-transition";
+import { Histogram } from "prom-client";
+import { Emitter } from "../emitter.ts";
+import { dependentRootOf } from "../pools/dependent-root.ts";
 import { signatureSetAt } from "../pools/signatures.ts";
 import { RecentMap } from "../recent-map.ts";
-import {
-  asGloasPayload,
-  assembleBody,
-  gatherOperations,
-  type Operations,
-  type ProposerFields,
-  proposerReward,
-} from "./block-body.ts";
+import { gatherOperations } from "./block-body.ts";
+import { type BuilderParts, Builders, type BuilderTerms } from "./builders/builders.ts";
+import { boostedValue, type Offer } from "./builders/offers.ts";
 import { optimisticError, ProductionError, rethrowAsUnavailable } from "./errors.ts";
 import { FeeRecipients } from "./fee-recipients.ts";
-import { orderPayload } from "./payload-order.ts";
+import { defaultGraffiti } from "./graffiti.ts";
+import { orderPayload, type PayloadPlan, type ProposerWishes, planPayload } from "./payload-order.ts";
 import { type Proposal, planProposal } from "./proposal.ts";
+import { type PayloadChoice, type ProducedBlindedBlock, type ProducedBlock, sealBlock } from "./sealing.ts";
 import { AttestationDataCache, payloadAttestationData } from "./vote-data.ts";
 
-const WEI_PER_GWEI = 1_000_000_000n;
 /** With its blobs a payload is some megabytes. A proposer asks for one block, or a few if it tries again. */
 const MAX_KEPT_PAYLOADS = 4;
-/**
- * Attestations are left out: their committees were compared, and adding up their keys would take a second.
- * So are slashings, exits and credential changes, whose pools know what was signed.
- */
-const RECHECKED_SIGNATURES = ["sync_aggregate_signature", "payload_attestation_signature"];
+const ANY_BID: BuilderTerms = { minBid: 0n, builderBoostFactor: 100n, builders: [] };
 
-export interface ProducerOptions {
-  readonly chain: Chain;
-  readonly pools: Pools;
-  /** The chain's own. */
-  readonly verifier: SignatureVerifier;
+export interface ProducerOptions extends BuilderParts {
+  /** Ours, for the graffiti of proposers that give none. */
+  readonly version?: ClientVersion;
   /** For proposers that have registered none. */
   readonly feeRecipient?: Uint8Array;
-  readonly log: Logger;
-  readonly registry: Registry;
 }
 
 export interface BlockRequest {
   readonly slot: number;
   readonly randaoReveal: Uint8Array;
-  /** 32 bytes; all zero by default. */
+  /** 32 bytes. By default it names both clients. */
   readonly graffiti?: Uint8Array;
   readonly skipRandaoVerification?: boolean;
-}
-
-export interface ProducedBlock {
-  readonly fork: ForkName;
-  readonly block: Value<"BeaconBlock">;
-  readonly root: Hex;
-  /** Both in Wei. */
-  readonly consensusValue: bigint;
-  readonly payloadValue: bigint;
-  /** Empty before Deneb. */
-  readonly blobsBundle: BlobsBundle;
-  /** From Gloas on: what the proposer signs and reveals once the block is out. */
-  readonly envelope?: Value<"ExecutionPayloadEnvelope">;
+  readonly terms?: Partial<BuilderTerms>;
 }
 
 /** Makes what validators sign. It changes nothing in the chain, and what it cannot make is a `ProductionError`. */
 export class Producer {
   readonly feeRecipients: FeeRecipients;
+  readonly builders: Builders;
+  readonly events: Emitter<{ payloadPlan: PayloadPlan }>;
   private readonly unrevealed = new RecentMap<Hex, ProducedBlock>(MAX_KEPT_PAYLOADS);
   private readonly voteData: AttestationDataCache;
   private readonly durations: Histogram;
 
   constructor(private readonly options: ProducerOptions) {
     this.feeRecipients = new FeeRecipients(options.chain.clock, options.feeRecipient);
+    this.builders = new Builders(options);
+    this.events = new Emitter(options.log);
     this.voteData = new AttestationDataCache(options.chain, options.registry);
     this.durations = new Histogram({
       name: "cresset_block_production_seconds",
@@ -104,22 +83,29 @@ export class Producer {
     return this.options.pools.sync.bestContribution(slot, blockRoot, subcommittee);
   }
 
-  async block(request: BlockRequest): Promise<ProducedBlock> {
+  async block(request: BlockRequest): Promise<ProducedBlock | ProducedBlindedBlock> {
     const { clock } = this.options.chain.clock;
     const start = clock.now();
     const produced = await this.produce(request).catch(rethrowAsUnavailable);
-    const hasMoreToPublish = produced.envelope !== undefined || produced.blobsBundle.blobs.length > 0;
-    if (hasMoreToPublish) this.unrevealed.set(produced.root, produced);
+    if ("block" in produced) this.unrevealed.set(produced.root, produced);
     this.durations.observe((clock.now() - start) / 1000);
     return produced;
   }
 
-  /** A block that we made lately, for its blobs and its Gloas envelope. */
+  /** A block that we made lately, for its payload, its blobs and its builder. */
   selfBuilt(blockRoot: Hex): ProducedBlock | undefined {
     return this.unrevealed.get(blockRoot);
   }
 
-  private async produce(request: BlockRequest): Promise<ProducedBlock> {
+  /** The proposer's signed preferences come first, then what its client has told us, then the node's own address. */
+  wishesFor({ parent, proposer, state }: Proposal): ProposerWishes {
+    const { chain, pools } = this.options;
+    const block = chain.forkChoice.get(parent.root);
+    const preferences = block && pools.preferences.get(state.slot, dependentRootOf(block, state, state.epoch));
+    return preferences?.message ?? { feeRecipient: this.feeRecipients.addressOf(proposer) ?? new Uint8Array(20) };
+  }
+
+  private async produce(request: BlockRequest): Promise<ProducedBlock | ProducedBlindedBlock> {
     const { chain, pools, log } = this.options;
     const proposal = await planProposal(chain, request.slot);
     if (!request.skipRandaoVerification) await this.checkRandao(proposal, request.randaoReveal);
@@ -127,24 +113,35 @@ export class Producer {
       const problem = "The block must hold deposits from the deposit contract's log, which this node does not follow";
       throw new ProductionError("unavailable", problem);
     }
-    // The engine builds while we pack.
-    const collectPayload = await orderPayload(chain, proposal, () => this.feeRecipientOf(proposal.proposer));
+    const plan = await planPayload(chain, proposal, () => this.wishesFor(proposal));
+    if (plan !== undefined && isAllZero(plan.attributes.suggestedFeeRecipient)) {
+      const advice = "The proposer has no fee recipient, so this block's fees are lost: set --suggested-fee-recipient";
+      log.warn({ proposer: proposal.proposer }, advice);
+    }
+    // The engine and the builders work while we pack.
+    const offered = plan && this.builders.bestOffer(plan, { ...ANY_BID, ...request.terms });
+    const [order] = await Promise.allSettled([plan && orderPayload(chain, plan)]);
     const operations = gatherOperations(pools, proposal);
-    const built = await collectPayload?.();
+    const [local] = await Promise.allSettled([
+      order.status === "fulfilled" ? order.value?.() : Promise.reject(order.reason),
+    ]);
+    const choices = this.rank(local, await offered);
 
-    const fields = { randaoReveal: request.randaoReveal, graffiti: request.graffiti ?? ZERO_ROOT };
-    let cause = "";
+    const graffiti = request.graffiti ?? defaultGraffiti(this.options.version, chain.engine?.versions?.at(0));
+    const fields = { randaoReveal: request.randaoReveal, graffiti };
     const { attestations, others } = operations;
-    for (const attempt of [
+    const packings = [
       operations,
       { attestations, others },
       { ...operations, others: undefined },
       { attestations },
       { attestations: [] },
-    ]) {
+    ];
+    let cause = "";
+    for (const [packing, choice] of packings.flatMap((each) => choices.map((choice) => [each, choice] as const))) {
       try {
-        const produced = await this.complete(proposal, fields, attempt, built);
-        if (attempt !== operations) log.warn({ slot: request.slot, cause }, "Pooled messages were left out of a block");
+        const produced = await sealBlock(proposal, fields, packing, choice, this.options.verifier);
+        if (packing !== operations) log.warn({ slot: request.slot, cause }, "Pooled messages were left out of a block");
         return produced;
       } catch (error) {
         if (!(error instanceof InvalidTransition)) throw error;
@@ -154,44 +151,18 @@ export class Producer {
     throw new ProductionError("unavailable", `No valid block can be made for slot ${request.slot}: ${cause}`);
   }
 
-  private async complete(
-    proposal: Proposal,
-    fields: ProposerFields,
-    operations: Operations,
-    built: BuiltPayload | undefined,
-  ): Promise<ProducedBlock> {
-    const state = proposal.state.clone();
-    const block: Value<"BeaconBlock"> = state.spec.typeOf(state.forkName, "BeaconBlock").defaultValue();
-    block.slot = widen(state.slot);
-    block.proposerIndex = widen(proposal.proposer);
-    block.parentRoot = fromHex(proposal.parent.root);
-    block.body = assembleBody(proposal, fields, operations, built);
-    const signatures = new SignatureBatch();
-    processBlock(state, block, signatures);
-    const rechecked = new SignatureBatch();
-    for (const [position, rule] of signatures.rules.entries()) {
-      if (RECHECKED_SIGNATURES.includes(rule)) rechecked.add(rule, signatures.sets[position]);
+  /** The better first. Either stands in if the other has failed. */
+  private rank(local: PromiseSettledResult<BuiltPayload | undefined>, offer: Offer | undefined): PayloadChoice[] {
+    if (local.status === "rejected") {
+      if (offer === undefined) throw local.reason;
+      this.options.log.warn(
+        { cause: describeError(local.reason) },
+        "The execution client built no payload; a builder's is used",
+      );
+      return [offer];
     }
-    const brokenRule = await rechecked.firstBrokenRule(this.options.verifier);
-    if (brokenRule !== undefined) throw new InvalidTransition(brokenRule);
-    block.stateRoot = state.root();
-
-    const root = blockRootOf(state.spec, block);
-    const gloasPayload = asGloasPayload(built);
-    return {
-      fork: state.forkName,
-      block,
-      root: toHex(root),
-      consensusValue: proposerReward(proposal.state, operations) * WEI_PER_GWEI,
-      payloadValue: built?.value ?? 0n,
-      blobsBundle: built?.blobsBundle ?? { commitments: [], proofs: [], blobs: [] },
-      envelope: gloasPayload && {
-        ...gloasPayload,
-        builderIndex: BUILDER_INDEX_SELF_BUILD,
-        beaconBlockRoot: root,
-        parentBeaconBlockRoot: block.parentRoot,
-      },
-    };
+    if (offer === undefined) return [local.value];
+    return boostedValue(offer) > (local.value?.value ?? 0n) ? [offer, local.value] : [local.value, offer];
   }
 
   private async checkRandao({ state, proposer }: Proposal, signature: Uint8Array): Promise<void> {
@@ -200,14 +171,6 @@ export class Producer {
     if ((await this.options.verifier.verify([set]))[0]) return;
     const problem = `The RANDAO reveal is not that of validator ${proposer}, who proposes in slot ${state.slot}`;
     throw new ProductionError("bad_request", problem);
-  }
-
-  private feeRecipientOf(proposer: number): Uint8Array {
-    const address = this.feeRecipients.addressOf(proposer);
-    if (address !== undefined) return address;
-    const advice = "The proposer has no fee recipient, so this block's fees are lost: set --suggested-fee-recipient";
-    this.options.log.warn({ proposer }, advice);
-    return new Uint8Array(20);
   }
 
   private refuseIfOptimistic(root: Hex): void {

@@ -25,7 +25,7 @@ export const PRIORITIES = {
   bid: { length: 1024, concurrency: 32, first: "newest" },
   sync_message: { length: 2048, concurrency: 512, first: "newest" },
   vote: { length: 32_768, concurrency: 2048, first: "newest" },
-  /** Exits, slashings and credential changes. */
+  /** Exits, slashings, credential changes and light-client updates. */
   operation: { length: 4096, concurrency: 16, first: "oldest" },
   /** One read for a peer's request, never a whole answer: a slow peer must not hold a place. */
   peer_request: { length: 1024, concurrency: 8, first: "oldest" },

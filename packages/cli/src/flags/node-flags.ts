@@ -4,7 +4,7 @@ import type { NodeOptions } from "@cresset/node";
 import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
 import { blockRoots } from "./block-roots.ts";
 import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
-import { executionAddress, integer, oneOf, path, port, text } from "./parsers.ts";
+import { executionAddress, httpUrl, integer, oneOf, path, port, text } from "./parsers.ts";
 import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
 
 const LOOPBACK = "127.0.0.1";
@@ -20,6 +20,10 @@ export const NODE_FLAGS = {
   ),
   executionJwt: repeated("FILE", path, "The secret shared with them, or one for each", "jwt-secrets"),
   suggestedFeeRecipient: single("ADDRESS", executionAddress, "Gets the fees of proposers that name no recipient"),
+  builder: single("URL", httpUrl, "A builder, such as mev-boost, whose payloads may replace the execution client's"),
+  enableFastConfirmation: toggle(
+    "Run the fast confirmation rule, and give the execution client its block as the safe one",
+  ),
   safeSlotsToImportOptimistically: single(
     "SLOTS",
     integer(0, 2 ** 32),
@@ -70,11 +74,21 @@ function engineOptions({ executionEndpoint = [], executionJwt = [] }: NodeValues
 }
 
 type SharedOptions =
-  "engine" | "bannedRoots" | "suggestedFeeRecipient" | "safeSlotsToImportOptimistically" | "peers" | "http" | "metrics";
+  | "engine"
+  | "builder"
+  | "fastConfirmation"
+  | "bannedRoots"
+  | "suggestedFeeRecipient"
+  | "safeSlotsToImportOptimistically"
+  | "peers"
+  | "http"
+  | "metrics";
 
 export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptions> {
   return {
     engine: engineOptions(values),
+    builder: values.builder,
+    fastConfirmation: values.enableFastConfirmation,
     bannedRoots: values.invalidBlockRoots?.flat(),
     suggestedFeeRecipient: values.suggestedFeeRecipient,
     safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,

@@ -5,6 +5,7 @@ import { ignore, type Verdict } from "@cresset/spec";
 import type { ColumnSidecar } from "@cresset/state-transition";
 import type { Registry } from "prom-client";
 import { HeldMessages, type Missing } from "./held-messages.ts";
+import { LightClientGossip } from "./light-client-gossip.ts";
 
 /** Gossip keeps a message for six heartbeats of 0.7 s, and cannot forward it after that. */
 export const FORWARDING_MS = 4000;
@@ -43,6 +44,7 @@ export interface GossipJudgeParts {
 
 export class GossipJudge {
   readonly validators: Required<GossipValidators>;
+  readonly lightClient: LightClientGossip;
   private readonly chain: Chain;
   private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;
@@ -50,6 +52,7 @@ export class GossipJudge {
   constructor({ chain, pools, fetch, onLateReject, registry }: GossipJudgeParts) {
     this.chain = chain;
     this.onLateReject = onLateReject;
+    this.lightClient = new LightClientGossip(chain);
     this.held = new HeldMessages(chain, fetch, registry);
     const via =
       <Message>(
@@ -79,6 +82,8 @@ export class GossipJudge {
       proposer_preferences: via("bid", (preferences) => pools.submitProposerPreferences(preferences)),
       sync_committee: via("sync_message", (message, subnet) => pools.submitSyncMessage(message, subnet)),
       beacon_attestation: via("vote", (vote, subnet) => pools.submitAttestation(vote, subnet)),
+      light_client_finality_update: via("operation", (update) => this.lightClient.judgeFinality(update)),
+      light_client_optimistic_update: via("operation", (update) => this.lightClient.judgeOptimistic(update)),
       voluntary_exit: via("operation", (exit) => pools.submitVoluntaryExit(exit)),
       proposer_slashing: via("operation", (slashing) => pools.submitProposerSlashing(slashing)),
       attester_slashing: via("operation", (slashing) => pools.submitAttesterSlashing(slashing)),

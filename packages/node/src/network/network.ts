@@ -110,6 +110,7 @@ export async function startNetwork({
     "blob" in sidecar ? p2p.publish("blob_sidecar", sidecar) : p2p.publish("data_column_sidecar", sidecar),
   );
   const stopListening = chain.events.on("missing", (missing) => sync.onMissing(missing));
+  const stopPublishing = judge.lightClient.publishThrough(p2p, logger);
   sync.start();
   backfill.start();
 
@@ -122,6 +123,7 @@ export async function startNetwork({
     gossip: p2p.gossip,
     async close() {
       stopListening();
+      stopPublishing();
       chain.sidecars.publishThrough(undefined);
       stopFollowingCustody();
       judge.close();

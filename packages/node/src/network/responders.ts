@@ -8,6 +8,8 @@ import {
   narrow,
   parentRootOfEncodedBlock,
   slotOfEncodedBlock,
+  type TypeName,
+  type Value,
 } from "@cresset/spec";
 
 type Chunks = AsyncGenerator<ResponseChunk, void>;
@@ -15,7 +17,7 @@ type SlotRange = RequestOf<"blobsByRange">;
 type WantedSidecars = RequestOf<"columnsByRoot">[number];
 
 export function respondersOf(chain: Chain): DataResponders {
-  const { history, sidecars, custody, forkChoice, spec, work, clock } = chain;
+  const { history, sidecars, custody, forkChoice, spec, work, clock, lightClient } = chain;
 
   /** Each read takes its own turn in the work queue, behind the chain's own work, so a slow peer holds no place. */
   function inTurn<Result>(read: () => Promise<Result>): Promise<Result> {
@@ -99,7 +101,34 @@ export function respondersOf(chain: Chain): DataResponders {
     }
   }
 
+  function lightClientChunk<Name extends TypeName>(name: Name, message: Value<Name>, slot: bigint): ResponseChunk {
+    return { bytes: spec.typeOf(spec.forkAtSlot(slot), name).serialize(message), slot: narrow(slot) };
+  }
+
+  async function held<Message>(read: () => Promise<Message | undefined>): Promise<Message> {
+    const message = await inTurn(read);
+    if (message === undefined) throw new ResponseError("resourceUnavailable", "we have no such light-client data");
+    return message;
+  }
+
   return {
+    async *lightClientBootstrap(root) {
+      const bootstrap = await held(() => lightClient.bootstrap(toHex(root)));
+      yield lightClientChunk("LightClientBootstrap", bootstrap, bootstrap.header.beacon.slot);
+    },
+    async *lightClientUpdates({ startPeriod, count }) {
+      for await (const update of queued(lightClient.updates(narrow(startPeriod), narrow(count)))) {
+        yield lightClientChunk("LightClientUpdate", update, update.attestedHeader.beacon.slot);
+      }
+    },
+    async *lightClientFinality() {
+      const update = await held(() => lightClient.finalityUpdate());
+      yield lightClientChunk("LightClientFinalityUpdate", update, update.attestedHeader.beacon.slot);
+    },
+    async *lightClientOptimistic() {
+      const update = await held(() => lightClient.optimisticUpdate());
+      yield lightClientChunk("LightClientOptimisticUpdate", update, update.attestedHeader.beacon.slot);
+    },
     blocksByRange: (request) => queued(history.blocksByRange(...servedRange(request))),
     envelopesByRange: (request) => queued(history.envelopesByRange(...servedRange(request))),
     blocksByRoot: (roots) => byRoot(roots, block),

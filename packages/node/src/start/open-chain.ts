@@ -23,6 +23,7 @@ export interface OpenChainOptions extends TrustOptions, StartChoice {
   /** How many blobs the embedded engine puts in each payload. */
   readonly embeddedBlobs?: number;
   readonly safeSlotsToImportOptimistically?: number;
+  readonly fastConfirmation?: boolean;
   readonly bannedRoots?: ChainOptions["bannedRoots"];
   readonly clock: Clock;
   readonly logger: Logger;
@@ -35,6 +36,7 @@ export interface OpenChainOptions extends TrustOptions, StartChoice {
 export interface OpenChain {
   readonly chain: Chain;
   readonly verifier: BlsPool;
+  readonly store: ChainStore;
 }
 
 /** Two networks may share a configuration, as two runs of `cresset dev` do, and differ only in their genesis. */
@@ -76,6 +78,7 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     backgroundVerifier: verifier.background,
     engine,
     safeSlotsToImportOptimistically,
+    fastConfirmation: options.fastConfirmation,
     bannedRoots: options.bannedRoots,
     log: logger,
     registry,
@@ -102,5 +105,5 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   prepareActiveKeys(chain.head.state, verifier).catch((error) => {
     logger.debug({ cause: describeError(error) }, "Stopped preparing keys; each is prepared when it first signs");
   });
-  return { chain, verifier };
+  return { chain, verifier, store };
 }

@@ -95,6 +95,8 @@ export function expectedTraffic(spec: Spec, name: TopicName, validators: number)
     case "execution_payload_bid":
     case "proposer_preferences":
       return { weight: 0.05, perSlot: 1 };
+    case "light_client_finality_update":
+    case "light_client_optimistic_update":
     case "voluntary_exit":
     case "proposer_slashing":
     case "attester_slashing":

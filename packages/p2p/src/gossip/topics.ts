@@ -28,6 +28,8 @@ export interface TopicMessages {
   attester_slashing: Value<"AttesterSlashing">;
   sync_committee: Value<"SyncCommitteeMessage">;
   sync_committee_contribution_and_proof: Value<"SignedContributionAndProof">;
+  light_client_finality_update: Value<"LightClientFinalityUpdate">;
+  light_client_optimistic_update: Value<"LightClientOptimisticUpdate">;
   bls_to_execution_change: Value<"SignedBLSToExecutionChange">;
   blob_sidecar: BlobSidecar;
   data_column_sidecar: ColumnSidecar;
@@ -112,6 +114,18 @@ export const TOPICS: { readonly [Name in TopicName]: TopicKind<TopicMessages[Nam
     maxPerSlot: 256,
     typeAt: (spec, fork) => spec.typeOf(fork, "SignedContributionAndProof"),
     slotOf: ({ message }) => message.contribution.slot,
+  },
+  light_client_finality_update: {
+    from: "altair",
+    maxPerSlot: 16,
+    typeAt: (spec, fork) => spec.typeOf(fork, "LightClientFinalityUpdate"),
+    slotOf: (update) => update.attestedHeader.beacon.slot,
+  },
+  light_client_optimistic_update: {
+    from: "altair",
+    maxPerSlot: 16,
+    typeAt: (spec, fork) => spec.typeOf(fork, "LightClientOptimisticUpdate"),
+    slotOf: (update) => update.attestedHeader.beacon.slot,
   },
   bls_to_execution_change: {
     from: "capella",

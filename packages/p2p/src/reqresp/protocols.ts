@@ -3,6 +3,7 @@ import { BitVectorType, ListBasicType, type Type, type ValueOf } from "@chainsaf
 import {
   type ForkName,
   isForkFrom,
+  MAX_REQUEST_LIGHT_CLIENT_UPDATES,
   minBigint,
   type SignedBlock,
   type SignedEnvelope,
@@ -26,6 +27,7 @@ const StatusV1 = container("Status", {
 const StatusV2 = container("Status", { ...StatusV1.fields, earliestAvailableSlot: Uint64 });
 const SlotRange = container("SlotRange", { startSlot: Uint64, count: Uint64 });
 const SteppedSlotRange = container("SteppedSlotRange", { ...SlotRange.fields, step: Uint64 });
+const PeriodRange = container("PeriodRange", { startPeriod: Uint64, count: Uint64 });
 const Ancestry = container("Ancestry", { beaconRoot: Bytes32, count: Uint64 });
 
 export type StatusV1 = ValueOf<typeof StatusV1>;
@@ -56,6 +58,10 @@ interface Messages {
   blobsByRoot: [Value<"BlobIdentifier">[], BlobSidecar];
   columnsByRange: [ValueOf<typeof SlotRange> & { columns: bigint[] }, ColumnSidecar];
   columnsByRoot: [Value<"DataColumnsByRootIdentifier">[], ColumnSidecar];
+  lightClientBootstrap: [Uint8Array, Value<"LightClientBootstrap">];
+  lightClientUpdates: [ValueOf<typeof PeriodRange>, Value<"LightClientUpdate">];
+  lightClientFinality: [undefined, Value<"LightClientFinalityUpdate">];
+  lightClientOptimistic: [undefined, Value<"LightClientOptimisticUpdate">];
 }
 
 export type ProtocolName = keyof Messages;
@@ -109,6 +115,41 @@ export function hasChunksIn({ from, until }: Pick<ForkedResponse<unknown>, "from
 
 function protocolId(name: string, version: number): string {
   return `/eth2/beacon_chain/req/${name}/${version}/ssz_snappy`;
+}
+
+function lightClientProtocols(spec: Spec): Pick<Protocols, Extract<ProtocolName, `lightClient${string}`>> {
+  const attested = <Update extends Value<"LightClientOptimisticUpdate">>(
+    typeAt: (fork: ForkName) => Codec<Update>,
+  ): ForkedResponse<Update> => ({ from: "altair", typeAt, slotOf: (update) => update.attestedHeader.beacon.slot });
+  return {
+    lightClientBootstrap: {
+      id: protocolId("light_client_bootstrap", 1),
+      request: Bytes32,
+      response: {
+        from: "altair",
+        typeAt: (fork) => spec.typeOf(fork, "LightClientBootstrap"),
+        slotOf: ({ header }) => header.beacon.slot,
+      },
+      quota: SMALL_QUOTA,
+    },
+    lightClientUpdates: {
+      id: protocolId("light_client_updates_by_range", 1),
+      request: PeriodRange,
+      response: attested((fork) => spec.typeOf(fork, "LightClientUpdate")),
+      maxChunks: ({ count }) => Number(minBigint(count, BigInt(MAX_REQUEST_LIGHT_CLIENT_UPDATES))),
+      quota: { burst: MAX_REQUEST_LIGHT_CLIENT_UPDATES, perSecond: 16 },
+    },
+    lightClientFinality: {
+      id: protocolId("light_client_finality_update", 1),
+      response: attested((fork) => spec.typeOf(fork, "LightClientFinalityUpdate")),
+      quota: SMALL_QUOTA,
+    },
+    lightClientOptimistic: {
+      id: protocolId("light_client_optimistic_update", 1),
+      response: attested((fork) => spec.typeOf(fork, "LightClientOptimisticUpdate")),
+      quota: SMALL_QUOTA,
+    },
+  };
 }
 
 export function protocolTable(spec: Spec): Protocols {
@@ -233,6 +274,7 @@ export function protocolTable(spec: Spec): Protocols {
       chunksPerBlock: columnCount / 2,
       quota: COLUMN_QUOTA,
     },
+    ...lightClientProtocols(spec),
   };
 }
 

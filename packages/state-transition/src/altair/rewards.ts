@@ -41,7 +41,11 @@ export class AltairRewards {
 
   /** For source, target or head. A penalty is negative. */
   flagDelta(index: number, flags: number, flag: number): bigint {
-    const increments = this.state.validators.effectiveBalance.getExact(index) / this.increment;
+    return this.flagDeltaFor(this.state.validators.effectiveBalance.getExact(index), flags, flag);
+  }
+
+  flagDeltaFor(stake: bigint, flags: number, flag: number): bigint {
+    const increments = stake / this.increment;
     const weighted = uint64(increments * this.perIncrement * BigInt(PARTICIPATION_FLAG_WEIGHTS[flag]));
     const denominator = BigInt(WEIGHT_DENOMINATOR);
     if ((flags & (1 << flag)) === 0) return flag === TIMELY_HEAD_FLAG_INDEX ? 0n : -weighted / denominator;

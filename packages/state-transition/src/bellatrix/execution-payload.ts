@@ -1,5 +1,5 @@
 import { bytesEqual } from "@cresset/crypto";
-import { blobCommitmentsOf, type ForkBetween, type Spec, type Value } from "@cresset/spec";
+import { blobCommitmentsOf, type ForkBetween, payloadHeaderOf, type Value } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { randaoMix } from "../accessors.ts";
 import { check } from "../errors.ts";
@@ -22,20 +22,6 @@ export function isMergeTransitionBlock(state: BeaconState, body: Value<"BeaconBl
 
 export function isExecutionEnabled(state: BeaconState, body: Value<"BeaconBlockBody">): boolean {
   return isMergeTransitionComplete(state) || isMergeTransitionBlock(state, body);
-}
-
-export function payloadHeaderOf(
-  { types }: Spec,
-  payload: Value<"ExecutionPayload", PayloadFork>,
-): Value<"ExecutionPayloadHeader"> {
-  const lists = types.capella.ExecutionPayload.fields;
-  const transactionsRoot = lists.transactions.hashTreeRoot(payload.transactions);
-  if (!("withdrawals" in payload)) {
-    const { transactions: _transactions, ...fields } = payload;
-    return { ...fields, transactionsRoot };
-  }
-  const { transactions: _transactions, withdrawals, ...fields } = payload;
-  return { ...fields, transactionsRoot, withdrawalsRoot: lists.withdrawals.hashTreeRoot(withdrawals) };
 }
 
 export function checkBlobCount(state: BeaconState, count: number): void {

@@ -24,7 +24,11 @@ export class Phase0Rewards {
 
   /** For source, target or head. A penalty is negative. */
   flagDelta(index: number, flags: number, flag: number): bigint {
-    const base = this.baseReward(index);
+    return this.flagDeltaFor(this.stakeOf(index), flags, flag);
+  }
+
+  flagDeltaFor(stake: bigint, flags: number, flag: number): bigint {
+    const base = this.baseReward(stake);
     if ((flags & (1 << flag)) === 0) return -base;
     if (this.isLeaking) return base;
     const increment = BigInt(this.state.spec.preset.EFFECTIVE_BALANCE_INCREMENT);
@@ -33,10 +37,20 @@ export class Phase0Rewards {
 
   inactivityPenalty(index: number, flags: number): bigint {
     if (!this.isLeaking) return 0n;
-    const cancelled = BigInt(BASE_REWARDS_PER_EPOCH) * this.baseReward(index) - this.proposerReward(index);
+    const stake = this.stakeOf(index);
+    const cancelled = this.leakPenalty(stake);
     if ((flags & TARGET_FLAG) !== 0) return cancelled;
-    const exposure = uint64(this.state.validators.effectiveBalance.getExact(index) * BigInt(finalityDelay(this.state)));
+    const exposure = uint64(stake * BigInt(finalityDelay(this.state)));
     return cancelled + exposure / penaltyParameter(this.state, "inactivityPenaltyQuotient");
+  }
+
+  /** What a leak takes even from a perfect voter. */
+  leakPenalty(stake: bigint): bigint {
+    return this.isLeaking ? BigInt(BASE_REWARDS_PER_EPOCH) * this.baseReward(stake) - this.proposerReward(stake) : 0n;
+  }
+
+  inclusionReward(stake: bigint, delay: bigint): bigint {
+    return (this.baseReward(stake) - this.proposerReward(stake)) / delay;
   }
 
   /** What attesters and proposers earn for each vote's earliest inclusion, by validator. */
@@ -57,20 +71,23 @@ export class Phase0Rewards {
     for (const [index, { proposerIndex, inclusionDelay }] of earliest) {
       if (state.validators.isSlashed(index)) continue;
       check(inclusionDelay > 0n, "attestation_is_not_early");
-      add(validatorIndex(state, proposerIndex), this.proposerReward(index));
-      add(index, (this.baseReward(index) - this.proposerReward(index)) / inclusionDelay);
+      add(validatorIndex(state, proposerIndex), this.proposerReward(this.stakeOf(index)));
+      add(index, this.inclusionReward(this.stakeOf(index), inclusionDelay));
     }
     return rewards;
   }
 
-  private baseReward(index: number): bigint {
-    const scaled =
-      this.state.validators.effectiveBalance.getExact(index) * BigInt(this.state.spec.preset.BASE_REWARD_FACTOR);
+  private stakeOf(index: number): bigint {
+    return this.state.validators.effectiveBalance.getExact(index);
+  }
+
+  private baseReward(stake: bigint): bigint {
+    const scaled = stake * BigInt(this.state.spec.preset.BASE_REWARD_FACTOR);
     return uint64(scaled) / this.rootOfTotal / BigInt(BASE_REWARDS_PER_EPOCH);
   }
 
-  private proposerReward(index: number): bigint {
-    return this.baseReward(index) / BigInt(this.state.spec.preset.PROPOSER_REWARD_QUOTIENT);
+  private proposerReward(stake: bigint): bigint {
+    return this.baseReward(stake) / BigInt(this.state.spec.preset.PROPOSER_REWARD_QUOTIENT);
   }
 }
 

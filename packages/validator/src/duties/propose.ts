@@ -16,6 +16,7 @@ async function produce(context: SlotContext, duty: SlotDuty, graffiti?: Uint8Arr
   const { version, data } = isForkFrom(context.fork, "gloas")
     ? await api.produceBlockV4({ ...request, includePayload: true }, signal)
     : await api.produceBlockV3(request, signal);
+  if (!("block" in data)) throw new Error("The node has only a builder's payload, and we do not sign blinded blocks");
   const { block } = data;
   if (version !== context.fork || block.slot !== BigInt(slot) || block.proposerIndex !== BigInt(duty.validatorIndex)) {
     throw new Error(
