@@ -53,7 +53,7 @@ describe("topics", () => {
     const countIn = (epoch) => ofMainnet.filter(({ period }) => period.epoch === epoch).length;
     expect(
       ["phase0", "altair", "capella", "deneb", "electra", "fulu"].map((fork) => countIn(mainnet.forks[fork].epoch)),
-    ).toEqual([69, 74, 75, 81, 84, 203]);
+    ).toEqual([69, 76, 77, 83, 86, 205]);
     const sizes = Object.fromEntries(
       allTopics(digests)
         .filter(({ period }) => period.fork === "gloas")
@@ -71,6 +71,8 @@ describe("topics", () => {
       proposer_slashing: 416,
       sync_committee: 144,
       sync_committee_contribution_and_proof: 345,
+      light_client_finality_update: 1388,
+      light_client_optimistic_update: 604,
       bls_to_execution_change: 172,
       payload_attestation_message: 146,
       proposer_preferences: 172,
@@ -130,7 +132,7 @@ describe("subnets", () => {
     ]);
     expect(joined()).toContain(idAt(10, "proposer_preferences"));
     goTo(96);
-    expect(joined()).toHaveLength(11 + 2);
+    expect(joined()).toHaveLength(13 + 2);
   });
 
   it("of the sampled columns are joined across a change of digest, but not while far behind", () => {
@@ -145,14 +147,14 @@ describe("subnets", () => {
   it("are all joined and advertised on request, but left with all other votes while far behind", () => {
     const { gossip, goTo, joined, chain } = start(100, { subscribeAllSubnets: true });
     expect([joined().length, gossip.advertisedSubnets.attnets.length, gossip.neededSubnets.syncnets.length]).toEqual([
-      79, 64, 4,
+      81, 64, 4,
     ]);
     chain.isFarBehind = true;
     goTo(101);
     expect(joined()).toEqual([idAt(12, "beacon_block"), idAt(12, "execution_payload")]);
     chain.isFarBehind = false;
     goTo(102);
-    expect(joined()).toHaveLength(79);
+    expect(joined()).toHaveLength(81);
   });
 });
 
