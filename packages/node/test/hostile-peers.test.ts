@@ -48,7 +48,7 @@ it("limits and then bans hostile peers, while the head follows an honest one and
   const past = buildChain(genesis, 2);
   const [source, node] = [await TestNode.start(genesis, 2), await TestNode.start(genesis, 2)];
   for (const each of [source, node]) await each.sync(...past);
-  const target = await connect(node, { deadlines: { chunkMs: 5000, totalMs: 60_000 } });
+  const target = await connect(node);
   const friend = await connect(source, { staticPeers: [target.tcp] });
   await until(() => friend.network.publish("beacon_block", { ...past[1].block, signature: randomBytes(96) }));
 
