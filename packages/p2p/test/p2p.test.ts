@@ -15,7 +15,7 @@ import { planListeners } from "../src/listeners.ts";
 import { loadNodeKey } from "../src/node-key.ts";
 import { parseStaticPeer } from "../src/peers/static-address.ts";
 import { ByteReader } from "../src/wire/byte-reader.ts";
-import { encodeChunk, encodeRequest, readChunk } from "../src/wire/chunks.ts";
+import { encodeChunk, encodeRequest, encodeVarint, readChunk } from "../src/wire/chunks.ts";
 import { blockAt, envelopeAt, GENESIS_ROOT, spec, startBarePeer, startNode, until } from "./peers.ts";
 
 const BY_RANGE = "/eth2/beacon_chain/req/beacon_blocks_by_range/2/ssz_snappy";
@@ -174,6 +174,33 @@ describe("connections", () => {
     const second = await startNode({ staticPeers: [server.tcp] });
     await until(() => second.logged('"reason":"129"'));
     expect(server.p2p.peers().map(({ peer }) => peer)).toEqual([first.id]);
+  });
+
+  it("cuts off a flood of new streams within the read that brings it", async () => {
+    const [node, peer] = [await startNode(), await startBarePeer()];
+    const connection = await peer.dial(multiaddr(node.tcp));
+    await until(() => node.p2p.peers().length > 0);
+    const openings = Array.from({ length: 10_000 }, (_, id) => [...encodeVarint((1000 + id) * 8), 0]);
+    connection.muxer.send(Uint8Array.from(openings.flat()));
+    await until(() => connection.status !== "open" && node.p2p.peers().length === 0);
+    const { values } = await node.registry.getSingleMetric("cresset_peer_faults_total").get();
+    expect(values.find(({ labels }) => labels.rule === "too_many_streams").value).toBeLessThan(64);
+  });
+
+  it("ends a connection whose frames are for streams that do not exist", async () => {
+    const [node, peer] = [await startNode(), await startBarePeer()];
+    const connection = await peer.dial(multiaddr(node.tcp));
+    await until(() => node.p2p.peers().length > 0);
+    const closing = new Promise((resolve) => connection.addEventListener("close", resolve));
+    connection.muxer.send(
+      Uint8Array.from(
+        Array(5000)
+          .fill([...encodeVarint(1000 * 8 + 2), 0])
+          .flat(),
+      ),
+    );
+    // A peer that is dropped for its silence would be sent away in good order, not reset.
+    expect((await closing).error).toBeDefined();
   });
 
   it("names a port that is in use, and its flag", async () => {

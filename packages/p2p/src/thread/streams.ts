@@ -54,7 +54,11 @@ export class StreamDeadline {
       this.controller.abort(new Error(`not done within ${left < chunkMs ? totalMs : chunkMs} ms`));
     };
     this.cancel();
-    this.timer = setTimeout(expire, Math.max(0, Math.min(chunkMs, left)));
+    // Timers fire before sockets are read, so after a stall of our own what has arrived gets one more turn.
+    const lastTurn = (): void => {
+      this.timer = setTimeout(expire, 0);
+    };
+    this.timer = setTimeout(lastTurn, Math.max(0, Math.min(chunkMs, left)));
   }
 
   cancel(): void {
