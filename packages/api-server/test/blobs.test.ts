@@ -20,7 +20,7 @@ describe.each(["electra", "fulu", "gloas"])("under %s", (fork) => {
     await node.chain.custody.adopt(1n, "semi-supernode");
     const stop = new AbortController();
     const events = await node.api.eventstream({ topics: [topic] }, stop.signal);
-    const { outcomes, runSlot } = attachValidators(node);
+    const { outcomes, runSlot } = await attachValidators(node);
     await runSlot(1);
     expect(outcomes.flatMap(({ failures }) => failures)).toEqual([]);
     expect(node.chain.head).toMatchObject({ slot: 1, node: { payload: "valid" } });

@@ -161,7 +161,7 @@ describe.skipIf(!hasSharedData("builders against their contract"))("under Gloas"
     const types = spec.types.gloas;
     const builder = await startBuilder();
     const slot = 35;
-    const { runSlot, stop } = attachValidators(node);
+    const { runSlot, stop } = await attachValidators(node);
     for (let each = 0; each < slot; each++) await runSlot(each);
     await chain.idle();
 

@@ -54,7 +54,7 @@ describe.skipIf(!hasSharedData("answers against the contract")).each(["fulu", "g
     const { api, chain, spec } = node;
     await chain.custody.adopt(0n, "supernode");
     node.goTo(SLOT - 3);
-    const { runSlot } = attachValidators(node);
+    const { runSlot } = await attachValidators(node);
     for (let slot = SLOT - 2; slot <= SLOT; slot++) await runSlot(slot);
     await chain.idle();
     const make = operationsOf(node);

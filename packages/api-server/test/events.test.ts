@@ -32,7 +32,7 @@ it.each(["fulu", "gloas"])("a chain under %s announces all that happens on it", 
   onTestFinished(() => listening.abort());
   const toEngine = vi.spyOn(chain.engine, "forkchoiceUpdated");
 
-  const { runSlot } = attachValidators(node);
+  const { runSlot } = await attachValidators(node);
   for (let slot = 0; slot <= LAST_SLOT; slot++) {
     await runSlot(slot);
     await chain.idle();

@@ -209,7 +209,7 @@ describe.skipIf(!hasGo("go-eth2-client"))("go-eth2-client", () => {
     await call("Events", topics);
     await vi.waitUntil(() => node.pools.events.isHeard("contribution"), { timeout: 60_000 });
 
-    const { outcomes, runSlot, stop } = attachValidators(node, submittingThrough(client, node, fork));
+    const { outcomes, runSlot, stop } = await attachValidators(node, submittingThrough(client, node, fork));
     for (const slot of [SLOT - 1, SLOT]) await runSlot(slot);
     await stop();
     expect(outcomes.flatMap(({ failures }) => failures)).toEqual([]);

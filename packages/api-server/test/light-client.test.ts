@@ -10,7 +10,7 @@ it("a light client follows the node from Altair to Gloas, across two periods, al
   const node = await startLocalNode("altair", forks);
   const { api, spec, chain } = node;
   await expect(api.getLightClientOptimisticUpdate({})).rejects.toMatchObject({ code: 404 });
-  const { runSlot } = attachValidators(node);
+  const { runSlot } = await attachValidators(node);
   for (let slot = 0; slot <= 8; slot++) await runSlot(slot);
   await chain.idle();
   const blockRoot = fromHex(chain.head.root);

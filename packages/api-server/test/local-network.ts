@@ -11,9 +11,9 @@ import {
   ssz,
 } from "@cresset/spec";
 import { localGenesis } from "@cresset/state-transition";
-import { localSigner, ValidatorClient } from "@cresset/validator";
 import { onTestFinished, vi } from "vitest";
-import { logger, startNode } from "./test-node.ts";
+import { keyringOf, startClient } from "../../validator/test/support.ts";
+import { startNode } from "./test-node.ts";
 
 const GENESIS_TIME = 1_800_000_000;
 export const KEYS = Array.from({ length: 64 }, (_, index) => interopSecretKey(index));
@@ -47,20 +47,19 @@ export async function startLocalNode(fork, forkEpochs = {}, values = {}, blobPoo
 }
 
 /** Runs all validators. `runSlot` moves the clock on only when they have done what is due. */
-export function attachValidators(node, api = node.api) {
+export async function attachValidators(node, api = node.api, options = {}) {
   const { spec, chain, registry } = node;
-  const outcomes = [];
-  const client = ValidatorClient.start({
-    api,
-    slotClock: chain.clock,
-    genesisValidatorsRoot: chain.genesisValidatorsRoot,
-    signer: localSigner(KEYS),
-    feeRecipient: FEE_RECIPIENT,
-    logger,
+  const { client, outcomes, logs, nodes } = startClient({
+    spec,
+    genesisTime: chain.genesisTime,
+    clock: chain.clock.clock,
+    apis: [api],
+    keyring: options.keyring ?? (await keyringOf(KEYS, chain.genesisValidatorsRoot)),
+    settings: { feeRecipient: FEE_RECIPIENT },
+    trustsClock: true,
     registry,
-    onOutcome: (outcome) => outcomes.push(outcome),
+    ...options,
   });
-  onTestFinished(() => client.stop());
 
   async function runSlot(slot) {
     const fork = spec.forkAtSlot(slot);
@@ -80,7 +79,7 @@ export function attachValidators(node, api = node.api) {
       await vi.waitUntil(() => duties.every(isDone), { timeout: 60_000, interval: 2 });
     }
   }
-  return { outcomes, runSlot, stop: () => client.stop() };
+  return { outcomes, logs, nodes, runSlot, stop: () => client.stop() };
 }
 
 export function sign({ spec, chain }, validator, domain, slot, root) {

@@ -33,7 +33,7 @@ it.each([
 ])("rewards add up to the change of every balance $name", async ({ fork, forks, epochs, oneIn }) => {
   const node = await startLocalNode(fork, forks, {}, undefined, { prepare });
   const { api, spec } = node;
-  const { runSlot } = attachValidators(
+  const { runSlot } = await attachValidators(
     node,
     withAbsent(api, (index) => index % oneIn === 1),
   );
@@ -77,7 +77,7 @@ it("a block's slashings pay its proposer, and a sync member loses no more than i
   };
   const node = await startLocalNode("fulu", {}, {}, undefined, { prepare: broke });
   const { api } = node;
-  const { runSlot } = attachValidators(
+  const { runSlot } = await attachValidators(
     node,
     withAbsent(api, () => true),
   );
@@ -103,7 +103,7 @@ it("a validator is live in the epochs in which it voted or proposed", async () =
   const node = await startLocalNode("fulu");
   const { api } = node;
   const silent = { ...withAbsent(api, (index) => index % 2 === 1), publishAggregateAndProofsV2: async () => {} };
-  const { runSlot } = attachValidators(node, silent);
+  const { runSlot } = await attachValidators(node, silent);
   for (let slot = 0; slot < 8; slot++) await runSlot(slot);
   const proposers = (await api.getProposerDutiesV2({ epoch: 0 })).data
     .slice(1)

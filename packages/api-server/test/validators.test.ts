@@ -14,7 +14,7 @@ it.each([
   const node = await startLocalNode(fork, forkEpochs);
   const { spec, api } = node;
   const events = await api.eventstream({ topics: ["finalized_checkpoint"] });
-  const { outcomes, runSlot } = attachValidators(node, createBeaconClient(spec, { url: node.url, encoding }));
+  const { outcomes, runSlot } = await attachValidators(node, createBeaconClient(spec, { url: node.url, encoding }));
   const lastSlot = spec.startSlot(epochs);
   for (let slot = 0; slot <= lastSlot; slot++) await runSlot(slot);
 

@@ -4,6 +4,7 @@ export * from "./builder-api.ts";
 export { bindRoutes } from "./http/bind.ts";
 export type { ClientOptions } from "./http/client.ts";
 export { ListenError, type ListenOptions, type RunningServer, startServer } from "./http/server.ts";
+export * from "./keymanager-api.ts";
 export { LIMITS } from "./limits.ts";
 export { describeRoutes } from "./openapi.ts";
 export type { ArgumentsOf, ResultOf } from "./route.ts";
@@ -12,6 +13,7 @@ export {
   type BuilderBid,
   type BuilderConfig,
   builderBidType,
+  Registration,
   type SignedRegistration,
   type SignedRequestAuth,
 } from "./routes/builder-messages.ts";
@@ -24,6 +26,8 @@ export type { BuilderStatus } from "./routes/state-parts.ts";
 export type { StatusFilter, ValidatorEntry, ValidatorStatus } from "./routes/states.ts";
 export type { CommitteeSubscription } from "./routes/subscriptions.ts";
 export type { Vote } from "./routes/votes.ts";
+export * from "./signer-api.ts";
+export { isRecord } from "./wire/json.ts";
 export type { Standing } from "./wire/metadata.ts";
 export type { Answer } from "./wire/responses.ts";
 export type { ByteSource } from "./wire/ssz-to-json.ts";

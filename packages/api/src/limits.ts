@@ -6,6 +6,9 @@ export const LIMITS = {
   blockBodyBytes: 64 * MIB,
   /** The largest bid that gossip carries is 0.4 MiB as JSON. */
   bidBodyBytes: MIB,
+  /** Keystores with their slashing history, which may hold every vote of some weeks. */
+  keyImportBytes: 64 * MIB,
+  keyImportValues: 4_000_000,
   /** Any other request body. A full list of public keys is 6.3 MiB. */
   bodyBytes: 16 * MIB,
   /** Signed messages in one request: a quarter of all votes in a slot of mainnet. */

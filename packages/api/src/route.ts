@@ -7,7 +7,7 @@ import type { ResponseCodec } from "./wire/responses.ts";
 export type Parameters = Readonly<Record<string, Parameter<unknown>>>;
 
 export interface Route<Given extends Parameters = Parameters, Body = unknown, Result = unknown> {
-  readonly method: "GET" | "POST";
+  readonly method: "GET" | "POST" | "DELETE";
   /** As the contract spells it. */
   readonly path: string;
   /** In camelCase. One that the path names in braces is read from there, and any other from the query. */
@@ -33,6 +33,15 @@ export function post<Given extends Parameters, Body, Result>(
   response: ResponseCodec<Result>,
 ): Route<Given, Body, Result> {
   return { method: "POST", path, parameters, body, response };
+}
+
+export function remove<Given extends Parameters, Result, Body = undefined>(
+  path: string,
+  parameters: Given,
+  response: ResponseCodec<Result>,
+  body?: BodyCodec<Body>,
+): Route<Given, Body, Result> {
+  return { method: "DELETE", path, parameters, body, response };
 }
 
 /** A route's parameters, and its body under `body`. */

@@ -4,7 +4,9 @@ import { Command } from "commander";
 import { beaconCommand } from "./commands/beacon.ts";
 import { bootNodeCommand } from "./commands/boot-node.ts";
 import { devCommand } from "./commands/dev.ts";
+import { keysCommand } from "./commands/keys/keys.ts";
 import { replayCommand } from "./commands/replay.ts";
+import { validatorCommand } from "./commands/validator.ts";
 import { printable } from "./logging.ts";
 
 /** These come from mistakes of ours, and a report of one needs its stack. */
@@ -18,6 +20,8 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
     .description("An Ethereum consensus client. Any flag can also come from --config FILE or a CRESSET_* variable.")
     .version(`cresset ${VERSION}`)
     .addCommand(beaconCommand())
+    .addCommand(validatorCommand())
+    .addCommand(keysCommand())
     .addCommand(bootNodeCommand())
     .addCommand(devCommand())
     .addCommand(replayCommand());

@@ -21,7 +21,7 @@ export async function runUntilStopped(
   const stopped = once(stop, "abort").then(() => {
     logger.info({ cause: failure === undefined ? stop.reason : "a failure" }, "Stopping");
     setTimeout(() => {
-      logger.error("The node did not stop in time. It will pick up from its last import");
+      logger.error("Did not stop in time. The next start picks up from what is on disk");
       process.exit(1);
     }, MAX_STOP_MS).unref();
   });

@@ -7,15 +7,30 @@ export class SecretKey {
   // A private name keeps the key out of anything that prints this object.
   readonly #key: blst.SecretKey;
 
-  /** Takes the 32 big-endian bytes of the scalar. */
-  constructor(bytes: Uint8Array) {
+  /** Takes the 32 big-endian bytes of the scalar. A public key that is known for sure saves computing it. */
+  constructor(bytes: Uint8Array, publicKey?: Uint8Array) {
     this.#key = blst.SecretKey.fromBytes(bytes);
-    this.publicKey = this.#key.toPublicKey().toBytes();
+    this.publicKey = publicKey ?? this.#key.toPublicKey().toBytes();
+  }
+
+  /** EIP-2333, along a path of child indices. */
+  static derive(seed: Uint8Array, path: readonly number[]): SecretKey {
+    const master = blst.SecretKey.deriveMasterEip2333(seed);
+    return new SecretKey(path.reduce((parent, index) => parent.deriveChildEip2333(index), master).toBytes());
+  }
+
+  revealSecret(): Uint8Array {
+    return new Uint8Array(this.#key.toBytes());
   }
 
   sign(message: Uint8Array): Uint8Array {
     return this.#key.sign(message).toBytes();
   }
+}
+
+/** For threads that are handed the secret with each job. */
+export function signWithSecret(secret: Uint8Array, message: Uint8Array): Uint8Array {
+  return blst.SecretKey.fromBytes(secret).sign(message).toBytes();
 }
 
 /** Checks one signature on the calling thread, in about 2 ms. A malformed key or signature is simply not valid. */

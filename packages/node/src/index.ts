@@ -5,4 +5,6 @@ export { GossipJudge } from "./network/gossip-validators.ts";
 export { type ReplayReport, replayBlocks } from "./replay.ts";
 export type { CheckpointSource } from "./start/anchor-source.ts";
 export type { TrustedCheckpoint } from "./start/weak-subjectivity.ts";
+export { completeGenesis, knownGenesis } from "./validator/known-genesis.ts";
+export { startValidatorProcess } from "./validator/validator-process.ts";
 export { VERSION } from "./version.ts";

@@ -1,13 +1,12 @@
 // Most of the network follows a block that it should not, as on Holesky in February 2025.
 import { Pools, Producer } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
-import { localSigner } from "@cresset/validator";
 import { pino } from "pino";
 import { Registry } from "prom-client";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { build, buildChain, genesisOf, KEYS } from "../../chain/test/support/block-builder.ts";
 import { TestNode } from "../../chain/test/support/test-node.ts";
-import { guardAgainstSlashing } from "../../validator/src/slashing-guard.ts";
+import { keyringOf } from "../../validator/test/support.ts";
 import { startNetwork } from "../src/network/network.ts";
 
 const until = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 20 });
@@ -88,11 +87,11 @@ describe.each(["fulu", "gloas"])("a bad chain under %s", (fork) => {
   it("is left through a ban although it was justified, with no surround vote", async () => {
     const node = await nodeWith([...bad, ...good]);
     expect([node.chain.head.root, node.chain.justified]).toEqual([bad.at(-1).root, { epoch: 2, root: bad[3].root }]);
-    const signer = guardAgainstSlashing(localSigner([KEYS[0]]));
+    const signer = await keyringOf([KEYS[0]], node.chain.genesisValidatorsRoot);
     async function vote(slot) {
       const message = await producerOf(node).attestationData(slot, 0);
       const request = { kind: "attestation", message, slot, publicKey: KEYS[0].publicKey };
-      return (await signer.sign([{ ...request, signingRoot: new Uint8Array(32) }]))[0];
+      return signer.sign([{ ...request, signingRoot: new Uint8Array(32) }], new AbortController().signal)[0];
     }
     expect(await vote(now)).toBeInstanceOf(Uint8Array);
 

@@ -3,8 +3,11 @@ export type Cancel = () => void;
 /** All time in the node comes from one of these, so that tests can set it. Times are Unix milliseconds. */
 export interface Clock {
   now(): number;
-  /** Calls back once, never before `time` and never from within this call. */
-  at(time: number, callback: () => void): Cancel;
+  /**
+   * Calls back once, never before `time` and never from within this call. If the clock is set back meanwhile and
+   * `onSetBack` is given, that is called instead.
+   */
+  at(time: number, callback: () => void, onSetBack?: () => void): Cancel;
 }
 
 /** Timers count elapsed time, so a long one would miss a step of the wall clock or a suspended machine. */
@@ -12,10 +15,14 @@ const MAX_TIMER_MS = 1000;
 
 export const systemClock: Clock = {
   now: () => Date.now(),
-  at(time, callback) {
+  at(time, callback, onSetBack) {
+    let seenAt = Date.now();
     const wait = (): NodeJS.Timeout => setTimeout(check, Math.max(0, Math.min(time - Date.now(), MAX_TIMER_MS)));
     const check = (): void => {
-      if (Date.now() >= time) callback();
+      const [before, now] = [seenAt, Date.now()];
+      seenAt = now;
+      if (now >= time) callback();
+      else if (onSetBack !== undefined && now < before) onSetBack();
       else timer = wait();
     };
     let timer = wait();
@@ -39,7 +46,7 @@ export function sleepUntil(clock: Clock, time: number, signal: AbortSignal): Pro
 
 /** A clock that moves only when told to. */
 export class ManualClock implements Clock {
-  private readonly timers = new Set<{ time: number; callback: () => void }>();
+  private readonly timers = new Set<{ time: number; callback: () => void; onSetBack?: () => void }>();
 
   constructor(private time: number) {}
 
@@ -47,8 +54,8 @@ export class ManualClock implements Clock {
     return this.time;
   }
 
-  at(time: number, callback: () => void): Cancel {
-    const timer = { time, callback };
+  at(time: number, callback: () => void, onSetBack?: () => void): Cancel {
+    const timer = { time, callback, onSetBack };
     this.timers.add(timer);
     if (time <= this.time) queueMicrotask(() => this.set(this.time));
     return () => this.timers.delete(timer);
@@ -56,9 +63,11 @@ export class ManualClock implements Clock {
 
   /** Jumps to `time`, then fires the timers that are due, earliest first. */
   set(time: number): void {
+    const isSetBack = time < this.time;
     this.time = time;
     for (const timer of [...this.timers].sort((left, right) => left.time - right.time)) {
       if (timer.time <= time && this.timers.delete(timer)) timer.callback();
+      else if (isSetBack && timer.onSetBack !== undefined && this.timers.delete(timer)) timer.onSetBack();
     }
   }
 }

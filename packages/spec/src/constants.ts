@@ -43,3 +43,6 @@ export const ZERO_ROOT: Uint8Array = new Uint8Array(32);
 
 export const MIN_SYNC_COMMITTEE_PARTICIPANTS = 1;
 export const MAX_REQUEST_LIGHT_CLIENT_UPDATES = 128;
+
+/** What a proposer aims for where neither its operator nor `GAS_LIMIT_SCHEDULE` says. */
+export const DEFAULT_GAS_LIMIT = 60_000_000n;

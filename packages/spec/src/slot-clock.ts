@@ -34,15 +34,23 @@ export class SlotClock {
     return this.clock.now() - this.startOf(slot);
   }
 
-  /** Calls back `offset` milliseconds into each slot from now on. Slots that pass while we are held up are left out. */
-  everySlot(callback: (slot: number) => void, offset = 0): Cancel {
+  /**
+   * Calls back `offset` milliseconds into each slot from now on. Slots that pass while we are held up are left out.
+   * A clock that is set back is waited for, unless `onSetBack` is given: then the slots go on from the new time.
+   */
+  everySlot(callback: (slot: number) => void, offset = 0, onSetBack?: () => void): Cancel {
     const latestSlot = (): number => this.slotAt(this.clock.now() - offset);
+    const tick = (): void => {
+      const slot = latestSlot();
+      cancel = schedule();
+      callback(slot);
+    };
+    const startOver = (): void => {
+      cancel = schedule();
+      onSetBack?.();
+    };
     const schedule = (): Cancel =>
-      this.clock.at(this.startOf(Math.max(0, latestSlot() + 1)) + offset, () => {
-        const slot = latestSlot();
-        cancel = schedule();
-        callback(slot);
-      });
+      this.clock.at(this.startOf(Math.max(0, latestSlot() + 1)) + offset, tick, onSetBack && startOver);
     let cancel = schedule();
     return () => cancel();
   }

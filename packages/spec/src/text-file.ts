@@ -48,8 +48,8 @@ function encodingOf(bytes: Uint8Array): string {
 }
 
 /** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ending. */
-export function readTextFile(path: string): string {
-  const bytes = readBoundedFile(path, MAX_TEXT_FILE_BYTES);
+export function readTextFile(path: string, maxBytes: number = MAX_TEXT_FILE_BYTES): string {
+  const bytes = readBoundedFile(path, maxBytes);
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
   if (text.includes("\0")) throw new FileError(path, "this is not text in UTF-8 or UTF-16");
   return text.replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");

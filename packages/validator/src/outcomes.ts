@@ -1,5 +1,11 @@
 import { ApiError } from "@cresset/api";
 import { describeError } from "@cresset/spec";
+import type { Signing } from "./signing/requests.ts";
+
+/** Messages leave in batches of this many, so that the first are on their way while the last are being signed. */
+const MESSAGES_PER_REQUEST = 128;
+/** The longest that a signed message waits for others, whose signer may be slow. */
+const MAX_WAIT_MS = 50;
 
 export const DUTY_NAMES = [
   "proposal",
@@ -9,6 +15,8 @@ export const DUTY_NAMES = [
   "sync_message",
   "contribution",
   "payload_vote",
+  "preferences",
+  "registration",
 ] as const;
 
 export type DutyName = (typeof DUTY_NAMES)[number];
@@ -38,13 +46,34 @@ export class Tally {
     }
   }
 
-  /** Makes a message of each signature, and counts each refusal to sign. */
-  signed<T>(results: readonly (Uint8Array | Error)[], build: (signature: Uint8Array, index: number) => T): T[] {
-    return results.flatMap((result, index) => {
-      if (!(result instanceof Error)) return [build(result, index)];
-      this.failures.push(result.message);
-      return [];
-    });
+  /** For a step on which `count` messages depend. It throws, and `attempt` then counts the last of them. */
+  failAll(count: number, error: unknown): never {
+    this.failures.push(...Array<string>(count - 1).fill(describeError(error)));
+    throw error;
+  }
+
+  /** Makes a message of each signature and sends it on, and counts each refusal to sign. */
+  async publishSigned<T>(
+    signings: readonly Signing[],
+    build: (signature: Uint8Array, index: number) => T,
+    send: (messages: readonly T[]) => Promise<unknown>,
+  ): Promise<void> {
+    const [ready, sending]: [T[], Promise<void>[]] = [[], []];
+    let timer: NodeJS.Timeout | undefined;
+    const flush = (): void => {
+      clearTimeout(timer);
+      timer = undefined;
+      sending.push(this.publish(ready.splice(0), send));
+    };
+    const collect = async (signing: Signing, index: number): Promise<void> => {
+      const result = await signing;
+      if (result instanceof Error) this.failures.push(result.message);
+      else if (ready.push(build(result, index)) === MESSAGES_PER_REQUEST) flush();
+      else timer ??= setTimeout(flush, MAX_WAIT_MS);
+    };
+    await Promise.all(signings.map(collect));
+    flush();
+    await Promise.all(sending);
   }
 
   async publish<T>(messages: readonly T[], send: (messages: readonly T[]) => Promise<unknown>): Promise<void> {

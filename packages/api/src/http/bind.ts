@@ -26,7 +26,8 @@ function readBody(codec: BodyCodec<unknown>, request: FastifyRequest): unknown {
   }
   const bytes = Buffer.isBuffer(request.body) ? request.body : Buffer.alloc(0);
   return decodeInput("body", () => {
-    const payload = contentType === SSZ_MEDIA ? { ssz: plainBytes(bytes) } : { json: parseJson(bytes) };
+    const payload =
+      contentType === SSZ_MEDIA ? { ssz: plainBytes(bytes) } : { json: parseJson(bytes, codec.maxValues) };
     return codec.read(payload, request.headers);
   });
 }

@@ -14,6 +14,7 @@ export interface ClientOptions {
   /** What to send and ask for where a route has both. The default is SSZ. */
   readonly encoding?: "ssz" | "json";
   readonly maxAnswerBytes?: number;
+  readonly bearerToken?: string;
 }
 
 /** Above a mainnet state in SSZ. */
@@ -47,7 +48,9 @@ function prepare(route: Route, values: Record<string, unknown>, base: URL, prefe
   const mediaType = route.body.mediaTypes.includes(preferred) ? preferred : JSON_MEDIA;
   const { payload, headers } = route.body.write(values.body, mediaType);
   const body = "ssz" in payload ? payload.ssz : JSON.stringify(payload.json);
-  return { ...request, headers: { ...request.headers, ...headers, "content-type": mediaType }, body };
+  // Node states the length by itself only for methods that usually have a body.
+  const length = { "content-length": String(Buffer.byteLength(body)) };
+  return { ...request, headers: { ...request.headers, ...headers, "content-type": mediaType, ...length }, body };
 }
 
 function exchange(prepared: Prepared, signal: AbortSignal | undefined): Promise<http.IncomingMessage> {
@@ -101,15 +104,27 @@ async function refusalOf(incoming: Incoming): Promise<ApiError> {
 
 export function createClient<All extends Routes>(
   routes: All,
-  { url, encoding, maxAnswerBytes = MAX_ANSWER_BYTES }: ClientOptions,
+  { url, encoding, maxAnswerBytes = MAX_ANSWER_BYTES, bearerToken }: ClientOptions,
 ): ClientOf<All> {
   const base = new URL(url);
   const preferred = encoding === "json" ? JSON_MEDIA : SSZ_MEDIA;
 
+  const withoutSsz = new Set<Route>();
+
+  async function send(route: Route, values: Record<string, unknown>, signal?: AbortSignal): Promise<Incoming> {
+    const prepared = prepare(route, values, base, withoutSsz.has(route) ? JSON_MEDIA : preferred);
+    if (bearerToken !== undefined) prepared.headers.authorization = `Bearer ${bearerToken}`;
+    const incoming = incomingOf(await exchange(prepared, signal), maxAnswerBytes);
+    if (incoming.status !== 415 || prepared.headers["content-type"] !== SSZ_MEDIA) return incoming;
+    // SSZ is optional for a server, and JSON is not.
+    await incoming.bytes();
+    withoutSsz.add(route);
+    return send(route, values, signal);
+  }
+
   async function call(route: Route, values: Record<string, unknown>, signal?: AbortSignal): Promise<unknown> {
-    const prepared = prepare(route, values, base, preferred);
     try {
-      const incoming = incomingOf(await exchange(prepared, signal), maxAnswerBytes);
+      const incoming = await send(route, values, signal);
       if (incoming.status >= 300) throw await refusalOf(incoming);
       return await route.response.read(incoming);
     } catch (error) {

@@ -28,7 +28,7 @@ export function allowOrigins(app: FastifyInstance, origins: readonly string[]): 
     reply.raw.setHeader("access-control-allow-origin", allowed);
     reply.raw.setHeader("access-control-expose-headers", METADATA_HEADERS.join(", "));
     if (request.method !== "OPTIONS") return done();
-    reply.header("access-control-allow-methods", "GET, POST");
+    reply.header("access-control-allow-methods", "GET, POST, DELETE");
     reply.header("access-control-allow-headers", REQUEST_HEADERS);
     reply.header("access-control-max-age", PREFLIGHT_SECONDS);
     reply.code(204).send();

@@ -19,14 +19,13 @@ class UrlType extends ByteListType {
   }
 }
 
-const SignedRegistration = ssz.signed(
-  ssz.container("ValidatorRegistration", {
-    feeRecipient: ssz.Bytes20,
-    gasLimit: ssz.Uint64,
-    timestamp: ssz.Uint64,
-    pubkey: ssz.Bytes48,
-  }),
-);
+export const Registration = ssz.container("ValidatorRegistration", {
+  feeRecipient: ssz.Bytes20,
+  gasLimit: ssz.Uint64,
+  timestamp: ssz.Uint64,
+  pubkey: ssz.Bytes48,
+});
+const SignedRegistration = ssz.signed(Registration);
 
 export const SignedRequestAuth = ssz.signed(
   ssz.progressiveContainer("RequestAuth", { data: new ByteListType(4096), slot: ssz.Uint64 }),
@@ -49,6 +48,7 @@ const BuilderConfig = ssz.progressiveContainer("BuilderConfig", {
   builders: ssz.list(BuilderEntry, MAX_BUILDERS),
 });
 
+export type Registration = ValueOf<typeof Registration>;
 export type SignedRegistration = ValueOf<typeof SignedRegistration>;
 export type SignedRequestAuth = ValueOf<typeof SignedRequestAuth>;
 export type BuilderConfig = ValueOf<typeof BuilderConfig>;

@@ -12,6 +12,8 @@ export type Payload = { readonly json: unknown } | { readonly ssz: Uint8Array };
 export interface BodyCodec<T> {
   readonly mediaTypes: readonly MediaType[];
   readonly maxBytes: number;
+  /** In place of `LIMITS.jsonValues`. */
+  readonly maxValues?: number;
   readonly isOptional?: boolean;
   /** Of its JSON. */
   schema(): Schema;
@@ -20,12 +22,12 @@ export interface BodyCodec<T> {
 }
 
 /** Parses JSON from a caller. No body at all reads as undefined. */
-export function parseJson(bytes: Buffer): unknown {
+export function parseJson(bytes: Buffer, maxValues: number = LIMITS.jsonValues): unknown {
   let values = 0;
   for (const mark of ",[{") {
     const byte = mark.charCodeAt(0);
     for (let at = bytes.indexOf(byte); at >= 0; at = bytes.indexOf(byte, at + 1)) {
-      if (++values > LIMITS.jsonValues) throw new ApiError(413, `The body has over ${LIMITS.jsonValues} JSON values`);
+      if (++values > maxValues) throw new ApiError(413, `The body has over ${maxValues} JSON values`);
     }
   }
   // Trimming also takes off a byte order mark.

@@ -5,15 +5,12 @@ import {
   findTerminalBlockHash,
   type PayloadAttributes,
 } from "@cresset/execution";
-import { widen } from "@cresset/spec";
+import { DEFAULT_GAS_LIMIT, widen } from "@cresset/spec";
 import { isStateFrom } from "@cresset/state";
 import { expectedWithdrawals, isMergeTransitionComplete, randaoMix, type StateFrom } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { ProductionError } from "./errors.ts";
 import type { Proposal } from "./proposal.ts";
-
-/** For a Gloas block whose chain has had no payload, and so has no limit to keep. */
-const DEFAULT_GAS_LIMIT = 60_000_000n;
 
 /** Nothing while the merge is still to come. */
 async function parentHashOf(state: StateFrom<"bellatrix">, engine: ExecutionEngine): Promise<Uint8Array | undefined> {

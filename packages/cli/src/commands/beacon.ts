@@ -1,10 +1,8 @@
-import { homedir } from "node:os";
-import { join } from "node:path";
 import { type CheckpointSource, startBeaconNode } from "@cresset/node";
 import type { Command } from "commander";
 import { defineCommand } from "../flags/define-command.ts";
 import { single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
-import { NETWORK_FLAGS, networkOf } from "../flags/network-flags.ts";
+import { datadirOf, NETWORK_FLAGS, networkOf } from "../flags/network-flags.ts";
 import { NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
 import { checkpoint, httpUrl, path, stateId } from "../flags/parsers.ts";
 import { createLogger } from "../logging.ts";
@@ -44,17 +42,12 @@ function checkpointSource(values: Values): CheckpointSource | undefined {
   return undefined;
 }
 
-/** A network folder's own name for itself is text from outside, and may be a built-in network's too. */
-function defaultDatadir(name: string, isBuiltIn: boolean): string {
-  return join(homedir(), ".cresset", isBuiltIn ? name : `custom-${name.replace(/[^\w-]/g, "_")}`);
-}
-
 async function run(values: Values): Promise<void> {
   const network = networkOf(values, "mainnet");
   const options = {
     ...nodeOptionsOf(values),
     network,
-    datadir: values.datadir ?? defaultDatadir(network.name, values.testnetDir === undefined),
+    datadir: datadirOf(values, network),
     checkpoint: checkpointSource(values),
     resetToCheckpoint: values.resetToCheckpoint,
     genesisStateUrl: values.genesisStateUrl,

@@ -1,3 +1,5 @@
+import { homedir } from "node:os";
+import { join } from "node:path";
 import { builtInNetwork, NETWORK_NAMES, type Network, type NetworkName, networkFromFolder } from "@cresset/spec";
 import { single, UsageError, type ValuesOf } from "./flag.ts";
 import { oneOf, path } from "./parsers.ts";
@@ -16,4 +18,10 @@ export function networkOf(values: ValuesOf<typeof NETWORK_FLAGS>, fallback?: Net
   const name = network ?? fallback;
   if (name === undefined) throw new UsageError("Give --network or --testnet-dir");
   return builtInNetwork(name, networkConfig);
+}
+
+/** A network folder's own name for itself is text from outside, and may be a built-in network's too. */
+export function datadirOf(values: { datadir?: string; testnetDir?: string }, { name }: Network): string {
+  const folder = values.testnetDir === undefined ? name : `custom-${name.replace(/[^\w-]/g, "_")}`;
+  return values.datadir ?? join(homedir(), ".cresset", folder);
 }

@@ -45,16 +45,23 @@ export const NODE_FLAGS = {
 
 export type NodeValues = ValuesOf<typeof NODE_FLAGS>;
 
-export function listenOptions(values: NodeValues, server: "http" | "metrics"): ListenOptions {
+type Server = "http" | "metrics";
+type ServerValues = Pick<NodeValues, `${Server}${"" | "Address" | "Port" | "AllowOrigin"}`>;
+
+export function listenOptions(
+  values: ServerValues,
+  server: Server,
+  port: number = DEFAULT_PORTS[server],
+): ListenOptions {
   return {
     address: values[`${server}Address`] ?? LOOPBACK,
-    port: values[`${server}Port`] ?? DEFAULT_PORTS[server],
+    port: values[`${server}Port`] ?? port,
     allowOrigin: values[`${server}AllowOrigin`],
   };
 }
 
-function serverOptions(values: NodeValues, server: "http" | "metrics"): ListenOptions | undefined {
-  if (values[server]) return listenOptions(values, server);
+export function serverOptions(values: ServerValues, server: Server, port?: number): ListenOptions | undefined {
+  if (values[server]) return listenOptions(values, server, port);
   const keys = [`${server}Address`, `${server}Port`, `${server}AllowOrigin`] as const;
   const idle = keys.find((key) => values[key] !== undefined);
   // Turning a server off by name leaves its other settings in place for later.

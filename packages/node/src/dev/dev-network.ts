@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { createBeaconClient, type ListenOptions } from "@cresset/api";
+import type { ListenOptions } from "@cresset/api";
 import { bytesEqual, interopSecretKey, type SecretKey } from "@cresset/crypto";
 import { FileError, isForkFrom } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import { localSigner, ValidatorClient } from "@cresset/validator";
 import { type BeaconNode, type NodeOptions, startBeaconNode } from "../beacon-node.ts";
 import type { StartChoice } from "../start/choose-start.ts";
 import { StartError } from "../start/start-error.ts";
+import { startDevValidators } from "./dev-validators.ts";
 import { askEngineForStart } from "./engine-start.ts";
 import {
   type DevChainOptions,
@@ -32,9 +32,6 @@ export interface DevOptions extends Omit<NodeOptions, "network" | keyof StartCho
   /** The validators reach the node through it. */
   readonly http: ListenOptions;
 }
-
-/** A local network's fees are worth nothing, but a proposer without a recipient is warned about. */
-const DEV_FEE_RECIPIENT = new Uint8Array(20).fill(0xfe);
 
 /** A real execution client either gets its genesis from us, or runs already and gives us its own. */
 async function withExecutionStart(chain: DevChainOptions, options: DevOptions): Promise<DevChainOptions> {
@@ -83,11 +80,10 @@ export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> 
     throw new FileError(folder, "this network's validators need a real execution client: give --execution-endpoint");
   }
   const keys = options.keys === "none" ? [] : secretKeys(genesis, options.keys);
-  const signer = localSigner(keys);
 
   // Weak subjectivity protects nothing where anyone can sign for every validator.
   const node = await startBeaconNode({ ...options, network, allowInsecureGenesisSync: true });
-  const { chain, registry, apiUrl } = node;
+  const { apiUrl } = node;
   if (apiUrl === undefined) throw new Error("the node started without its API");
   const { PRESET_BASE: preset, SLOT_DURATION_MS: slotMs } = network.spec.config;
   logger.info(
@@ -102,19 +98,14 @@ export async function startDevNetwork(options: DevOptions): Promise<BeaconNode> 
     return node;
   }
 
-  const client = ValidatorClient.start({
-    api: createBeaconClient(network.spec, { url: apiUrl }),
-    slotClock: chain.clock,
-    genesisValidatorsRoot: chain.genesisValidatorsRoot,
-    signer,
-    feeRecipient: options.suggestedFeeRecipient ?? DEV_FEE_RECIPIENT,
-    logger,
-    registry,
+  const stopValidators = await startDevValidators({ ...node, apiUrl }, keys, options).catch(async (error) => {
+    await node.close();
+    throw error;
   });
   return {
     ...node,
     async close(): Promise<void> {
-      await client.stop();
+      await stopValidators();
       await node.close();
     },
   };

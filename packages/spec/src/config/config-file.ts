@@ -13,8 +13,8 @@ function isMapping(value: unknown): value is Record<string, unknown> {
 }
 
 /** Parses YAML with every scalar left as text. Any failure is a `FileError`. */
-export function readYamlFile(path: string): unknown {
-  const text = readTextFile(path);
+export function readYamlFile(path: string, maxBytes?: number): unknown {
+  const text = readTextFile(path, maxBytes);
   try {
     return parse(text, { schema: "failsafe", logLevel: "error" });
   } catch (error) {

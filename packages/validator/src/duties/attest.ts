@@ -1,19 +1,19 @@
 import type { AttesterDuty, Vote } from "@cresset/api";
 import { bytesEqual } from "@cresset/crypto";
 import { BitArray, isForkFrom, type Value } from "@cresset/spec";
-import { batchesOf, groupBy } from "../batches.ts";
+import { groupBy } from "../batches.ts";
+import { WrongAnswer } from "../nodes/node-link.ts";
+import type { Routing } from "../nodes/node-set.ts";
 import type { Tally } from "../outcomes.ts";
-import type { Signable } from "../signer.ts";
-import { findCommitteeAggregator } from "./selection.ts";
-import { type SlotContext, VOTES_PER_REQUEST } from "./slot-context.ts";
+import type { SlotContext } from "./slot-context.ts";
+import { voteDataOf } from "./vote-data.ts";
 
 type AttestationData = Value<"AttestationData">;
 
-/** Our members of one committee, and what they vote for. */
-interface Committee {
-  readonly index: number;
-  readonly members: readonly AttesterDuty[];
-  readonly vote: Signable & { readonly kind: "attestation" };
+interface CastVotes {
+  readonly ofEpoch: readonly AttesterDuty[];
+  readonly routing: Routing;
+  dataOf(committeeIndex: number): AttestationData;
 }
 
 function voteOf({ fork }: SlotContext, duty: AttesterDuty, data: AttestationData, signature: Uint8Array): Vote {
@@ -24,66 +24,71 @@ function voteOf({ fork }: SlotContext, duty: AttesterDuty, data: AttestationData
   return { aggregationBits, data, signature };
 }
 
-async function castVotes(context: SlotContext, tally: Tally): Promise<Committee[]> {
-  const { api, slot, epoch, signal } = context;
-  const duties = (await (await context.roster()).attester.get(epoch, signal)).filter((duty) => duty.slot === slot);
-  if (duties.length === 0) return [];
-  const committeeIndex = isForkFrom(context.fork, "gloas") ? undefined : 0;
-  const { data } = await api.produceAttestationData({ slot, committeeIndex }, signal);
-  // A target far ahead, once signed, would make every vote up to that epoch unsafe.
-  if (data.slot !== BigInt(slot) || data.target.epoch !== BigInt(epoch)) {
-    throw new Error(
-      `Asked for a vote in slot ${slot}, but the node gave slot ${data.slot}, target ${data.target.epoch}`,
-    );
-  }
+async function castVotes(context: SlotContext, tally: Tally): Promise<CastVotes | undefined> {
+  const { nodes, slot, epoch, signal } = context;
+  const ofEpoch = await (await context.roster()).attester.get(epoch, signal);
+  const duties = ofEpoch.filter((duty) => duty.slot === slot);
+  if (duties.length === 0) return undefined;
+  const { data, nodes: prefer } = await voteDataOf(context).catch((error) => tally.failAll(duties.length, error));
 
-  const committees = [...groupBy(duties, (duty) => [duty.committeeIndex])].map(([index, members]): Committee => {
-    // Before Electra the data names the committee, and is otherwise the same for all of them.
-    const message = isForkFrom(context.fork, "electra") ? data : { ...data, index: BigInt(index) };
-    return { index, members, vote: { kind: "attestation", message } };
-  });
-  const voters = committees.flatMap(({ members, vote }) => members.map((duty) => ({ ...duty, vote })));
-  const sending: Promise<void>[] = [];
-  for (const batch of batchesOf(voters, VOTES_PER_REQUEST)) {
-    const signatures = await context.signer.signEach(batch, (voter) => voter.vote);
-    const votes = tally.signed(signatures, (signature, at) =>
-      voteOf(context, batch[at], batch[at].vote.message, signature),
-    );
-    sending.push(tally.publish(votes, (body) => api.submitPoolAttestationsV2({ body }, signal)));
-  }
-  await Promise.all(sending);
-  return committees;
+  const stopTimer = context.report.voteSeconds.startTimer();
+  // Before Electra the data names the committee, and is otherwise the same for all of them.
+  const isShared = isForkFrom(context.fork, "electra");
+  const dataOf = (index: number): AttestationData => (isShared ? data : { ...data, index: BigInt(index) });
+  const shared = { kind: "attestation", message: data } as const;
+  await tally.publishSigned(
+    context.signer.signEach(duties, (duty) =>
+      isShared ? shared : { ...shared, message: dataOf(duty.committeeIndex) },
+    ),
+    (signature, at) => voteOf(context, duties[at], dataOf(duties[at].committeeIndex), signature),
+    (body) =>
+      nodes.publish("attestations", (api) => api.submitPoolAttestationsV2({ body }, signal), signal, { prefer }),
+  );
+  stopTimer();
+  return { ofEpoch, dataOf, routing: { prefer } };
 }
 
-async function aggregateOf(
-  context: SlotContext,
-  tally: Tally,
-  { index, members, vote }: Committee,
-): Promise<Value<"SignedAggregateAndProof"> | undefined> {
-  const { api, slot, signal } = context;
-  const aggregator = await findCommitteeAggregator(context, tally, members);
-  if (aggregator === undefined) return undefined;
+function aggregateOf(context: SlotContext, votes: CastVotes, committeeIndex: number): Promise<Value<"Attestation">> {
+  const { spec, nodes, slot, signal } = context;
+  const { AttestationData } = spec.types.phase0;
+  const attestationDataRoot = AttestationData.hashTreeRoot(votes.dataOf(committeeIndex));
+  return nodes.ask(
+    async (api) => {
+      const { data } = await api.getAggregatedAttestationV2({ attestationDataRoot, slot, committeeIndex }, signal);
+      if (bytesEqual(AttestationData.hashTreeRoot(data.data), attestationDataRoot)) return data;
+      throw new WrongAnswer("The node's aggregate is of another vote than ours");
+    },
+    signal,
+    votes.routing,
+  );
+}
+
+async function aggregate(context: SlotContext, tally: Tally, votes: CastVotes): Promise<void> {
+  const { nodes, signal } = context;
+  const { aggregators, failures } = await context.selections.ofCommittees(context, votes.ofEpoch);
+  tally.failures.push(...failures);
+  if (aggregators.length === 0) return;
 
   await context.until(context.deadlines.aggregate);
-  const { AttestationData } = context.spec.types.phase0;
-  const attestationDataRoot = AttestationData.hashTreeRoot(vote.message);
-  const request = { attestationDataRoot, slot, committeeIndex: index };
-  const { data: aggregate } = await api.getAggregatedAttestationV2(request, signal);
-  if (!bytesEqual(AttestationData.hashTreeRoot(aggregate.data), attestationDataRoot)) {
-    throw new Error("The node's aggregate is of another vote than ours");
-  }
-  const { member, selectionProof } = aggregator;
-  const message = { aggregatorIndex: BigInt(member.validatorIndex), aggregate, selectionProof };
-  return { message, signature: await context.signer.sign(member, { kind: "aggregate", message }) };
+  const fetching = [...groupBy(aggregators, ({ member }) => [member.committeeIndex])].map(async ([index, chosen]) => {
+    const aggregate = await tally.attempt(() => aggregateOf(context, votes, index));
+    if (aggregate === undefined) return [];
+    return chosen.map(({ member: { pubkey, validatorIndex }, selectionProof }) => ({
+      pubkey,
+      message: { aggregatorIndex: BigInt(validatorIndex), aggregate, selectionProof },
+    }));
+  });
+  const made = (await Promise.all(fetching)).flat();
+  await tally.publishSigned(
+    context.signer.signEach(made, ({ message }) => ({ kind: "aggregate", message })),
+    (signature, at) => ({ message: made[at].message, signature }),
+    (body) =>
+      nodes.publish("attestations", (api) => api.publishAggregateAndProofsV2({ body }, signal), signal, votes.routing),
+  );
 }
 
 export async function attest(context: SlotContext): Promise<void> {
-  const { api, signal } = context;
-  await context.watch.untilHead(context.slot, context.deadlines.attestation, signal);
-  const committees = (await context.perform("attestation", (tally) => castVotes(context, tally))) ?? [];
-  await context.perform("aggregate", async (tally) => {
-    const made = await Promise.all(committees.map((each) => tally.attempt(() => aggregateOf(context, tally, each))));
-    const aggregates = made.filter((aggregate) => aggregate !== undefined);
-    await tally.publish(aggregates, (body) => api.publishAggregateAndProofsV2({ body }, signal));
-  });
+  await context.watch.untilHead(context.slot, context.deadlines.attestation, context.signal);
+  const votes = await context.perform("attestation", (tally) => castVotes(context, tally));
+  await context.perform("aggregate", async (tally) => votes && aggregate(context, tally, votes));
 }

@@ -1,65 +1,95 @@
 import type { BlockContents, SlotDuty } from "@cresset/api";
-import { bytesEqual } from "@cresset/crypto";
-import { blockRootOf, headerOf, isForkFrom, type SignedBlock } from "@cresset/spec";
+import { bytesEqual, toHex } from "@cresset/crypto";
+import { isForkFrom, type SignedBlock } from "@cresset/spec";
+import type { Request, Routing } from "../nodes/node-set.ts";
 import type { Tally } from "../outcomes.ts";
+import { graffitiBytes } from "../settings/key-settings.ts";
+import { askForBlock, feeRecipientOf, type Offer, type Order } from "./offered-block.ts";
 import type { SlotContext } from "./slot-context.ts";
 
 interface Proposal extends BlockContents {
   readonly duty: SlotDuty;
+  readonly routing: Routing;
 }
 
-async function produce(context: SlotContext, duty: SlotDuty, graffiti?: Uint8Array): Promise<BlockContents> {
-  const { api, slot, signal } = context;
-  const randaoReveal = await context.signer.sign(duty, { kind: "randaoReveal", message: BigInt(context.epoch) });
-  // The factor of zero asks for the node's own payload, since we do not sign blinded blocks.
-  const request = { slot, randaoReveal, graffiti, builderBoostFactor: 0n };
-  const { version, data } = isForkFrom(context.fork, "gloas")
-    ? await api.produceBlockV4({ ...request, includePayload: true }, signal)
-    : await api.produceBlockV3(request, signal);
-  if (!("block" in data)) throw new Error("The node has only a builder's payload, and we do not sign blinded blocks");
-  const { block } = data;
-  if (version !== context.fork || block.slot !== BigInt(slot) || block.proposerIndex !== BigInt(duty.validatorIndex)) {
-    throw new Error(
-      `Asked for a ${context.fork} block for validator ${duty.validatorIndex} in slot ${slot}, but the node made ` +
-        `a ${version} block for validator ${block.proposerIndex} in slot ${block.slot}`,
-    );
-  }
-  return data;
+/** Making a block, and importing one, take a node longer than any other request. */
+const PATIENCE = 2;
+/** A builder's bid and the node's own payload count alike. */
+const EVEN_BOOST_FACTOR = 100n;
+
+async function orderOf({ signer, settings, epoch }: SlotContext, duty: SlotDuty): Promise<Order> {
+  const { graffiti, builder, builderBoostFactor = EVEN_BOOST_FACTOR } = settings.of(toHex(duty.pubkey));
+  return {
+    duty,
+    randaoReveal: await signer.sign(duty, { kind: "randaoReveal", message: BigInt(epoch) }),
+    graffiti: graffiti === undefined ? undefined : graffitiBytes(graffiti),
+    builderBoostFactor: builder ? builderBoostFactor : 0n,
+  };
 }
 
-async function proposeBlock(context: SlotContext, tally: Tally, graffiti?: Uint8Array): Promise<Proposal | undefined> {
-  const { api, slot, signal } = context;
+/** The block is signed all the same, since its other rewards would be lost with it. */
+function warnOfOtherRecipient(
+  { settings, logger, slot }: SlotContext,
+  duty: SlotDuty,
+  offer: Offer,
+  node: string,
+): void {
+  const [wanted, actual] = [settings.of(toHex(duty.pubkey)).feeRecipient, feeRecipientOf(offer)];
+  if (wanted === undefined || actual === undefined || bytesEqual(wanted, actual)) return;
+  const fields = { slot, validator: duty.validatorIndex, node, wanted: toHex(wanted), actual: toHex(actual) };
+  logger.warn(fields, "The block pays another fee recipient than ours");
+}
+
+function publication({ contents }: Offer, signature: Uint8Array, signal: AbortSignal): Request<{ status: number }> {
+  if (!("block" in contents))
+    return (api) => api.publishBlindedBlockV2({ body: { message: contents, signature } }, signal);
+  const { block: message, kzgProofs, blobs } = contents;
+  const signedBlock: SignedBlock = { message, signature };
+  return (api) => api.publishBlockV2({ body: { signedBlock, kzgProofs, blobs } }, signal);
+}
+
+async function proposeBlock(context: SlotContext, tally: Tally): Promise<Proposal | undefined> {
+  const { nodes, slot, signal } = context;
   const duties = await (await context.roster()).proposer.get(context.epoch, signal);
   const duty = duties.find((each) => each.slot === slot);
   // Slot 0 belongs to the genesis block.
   if (duty === undefined || slot === 0) return undefined;
 
-  const contents = await produce(context, duty, graffiti);
-  const { block, kzgProofs, blobs } = contents;
-  const signature = await context.signer.sign(duty, { kind: "block", message: headerOf(context.spec, block) });
-  const signedBlock: SignedBlock = { message: block, signature };
-  const { status } = await api.publishBlockV2({ body: { signedBlock, kzgProofs, blobs } }, signal);
-  if (status === 202) tally.failures.push("The node broadcast the block, but could not import it");
+  const order = await orderOf(context, duty);
+  const { node, value: offer } = await nodes.first((api) => askForBlock(api, context, order), signal, {
+    patience: PATIENCE,
+  });
+  warnOfOtherRecipient(context, duty, offer, node.name);
+  const contents = "block" in offer.contents ? offer.contents : undefined;
+  const signature = await context.signer.sign(duty, { kind: "block", message: offer.header, block: contents?.block });
+  const routing = { prefer: [node], patience: PATIENCE };
+  const { status } = await nodes.publish("blocks", publication(offer, signature, signal), signal, routing);
+  // A builder publishes a blinded block's payload itself, so the node need not have it yet.
+  if (status === 202 && contents !== undefined)
+    tally.failures.push("The node broadcast the block, but could not import it");
   else tally.published++;
-  return { ...contents, duty };
+  return contents && { ...contents, duty, routing };
 }
 
 /** From Gloas on, a proposer whose node built the payload is also its builder, and must publish it. */
 async function revealPayload(context: SlotContext, tally: Tally, proposal: Proposal | undefined): Promise<void> {
   if (proposal?.executionPayloadEnvelope === undefined) return;
-  const { duty, block, executionPayloadEnvelope: message, kzgProofs, blobs } = proposal;
-  if (!bytesEqual(message.beaconBlockRoot, blockRootOf(context.spec, block))) {
-    throw new Error("The node's payload is for another block than the one it made");
-  }
+  const { nodes, signal } = context;
+  const { duty, executionPayloadEnvelope: message, kzgProofs, blobs, routing } = proposal;
   const signature = await context.signer.sign(duty, { kind: "envelope", message });
   const body = { signedEnvelope: { message, signature }, blobData: { kzgProofs, blobs } };
-  const { status } = await context.api.publishExecutionPayloadEnvelope({ body }, context.signal);
+  const { status } = await nodes.publish(
+    "blocks",
+    (api) => api.publishExecutionPayloadEnvelope({ body }, signal),
+    signal,
+    routing,
+  );
   if (status === 202) tally.failures.push("The node broadcast the payload, but could not import it");
   else tally.published++;
 }
 
-export async function propose(context: SlotContext, graffiti?: Uint8Array): Promise<void> {
-  const proposal = await context.perform("proposal", (tally) => proposeBlock(context, tally, graffiti));
+export async function propose(context: SlotContext): Promise<void> {
+  const proposal = await context.perform("proposal", (tally) => proposeBlock(context, tally));
   if (isForkFrom(context.fork, "gloas")) {
     await context.perform("reveal", (tally) => revealPayload(context, tally, proposal));
   }

@@ -1,23 +1,29 @@
-import type { BeaconClient } from "@cresset/api";
-import type { ForkName, SlotDeadlines, Spec } from "@cresset/spec";
-import type { ChainWatch } from "../chain-watch.ts";
+import type { ForkName, SlotClock, SlotDeadlines, Spec } from "@cresset/spec";
+import type { Logger } from "pino";
+import type { DutyReport } from "../duty-report.ts";
+import type { ChainWatch } from "../nodes/chain-watch.ts";
+import type { NodeSet } from "../nodes/node-set.ts";
 import type { DutyName, Tally } from "../outcomes.ts";
-import type { Roster } from "../roster.ts";
-import type { SlotSigner } from "../signing.ts";
-
-/** Votes leave in batches of this many, so that the first are on their way while the last are being signed. */
-export const VOTES_PER_REQUEST = 128;
+import type { Roster } from "../schedule/roster.ts";
+import type { SettingsSource } from "../settings/key-settings.ts";
+import type { SlotSigner } from "../signing/slot-signer.ts";
+import type { Selections } from "./selections.ts";
 
 /** All that the duties of one slot work with. */
 export interface SlotContext {
   readonly spec: Spec;
+  readonly slotClock: SlotClock;
   readonly slot: number;
   readonly epoch: number;
   readonly fork: ForkName;
   readonly deadlines: SlotDeadlines;
-  readonly api: BeaconClient;
-  readonly signer: SlotSigner;
+  readonly nodes: NodeSet;
   readonly watch: ChainWatch;
+  readonly signer: SlotSigner;
+  readonly selections: Selections;
+  readonly settings: SettingsSource;
+  readonly report: DutyReport;
+  readonly logger: Logger;
   /** Aborts when the slot's work has lost its worth, or the client stops. */
   readonly signal: AbortSignal;
   roster(): Promise<Roster>;

@@ -1,84 +1,106 @@
 import type { SyncDuty } from "@cresset/api";
 import { bytesEqual } from "@cresset/crypto";
-import { isSyncCommitteeAggregator, subnetOfSyncSeat, type Value } from "@cresset/spec";
-import { batchesOf, groupBy } from "../batches.ts";
+import { subnetOfSyncSeat, type Value } from "@cresset/spec";
+import { groupBy } from "../batches.ts";
+import { WrongAnswer } from "../nodes/node-link.ts";
+import type { Answered } from "../nodes/node-set.ts";
 import type { Tally } from "../outcomes.ts";
-import type { Signable } from "../signer.ts";
-import { findAggregator } from "./selection.ts";
-import { type SlotContext, VOTES_PER_REQUEST } from "./slot-context.ts";
+import type { Signable } from "../signing/requests.ts";
+import type { SyncSeat } from "./selections.ts";
+import type { SlotContext } from "./slot-context.ts";
 
-/** Our members of one subcommittee, and the block that they signed. */
-interface Subcommittee {
-  readonly index: number;
-  readonly members: readonly SyncDuty[];
-  readonly beaconBlockRoot: Uint8Array;
+/** The block that our members signed, and the node whose head it was. */
+type SignedHead = Answered<Uint8Array>;
+
+/** The messages go into the next slot's block, so it is that slot's committee that signs. */
+async function dutiesOf(context: SlotContext): Promise<readonly SyncDuty[]> {
+  return (await context.roster()).sync.get(context.spec.epochAt(context.slot + 1), context.signal);
 }
 
-async function signHead(context: SlotContext, tally: Tally): Promise<Subcommittee[]> {
-  const { api, spec, slot, signal } = context;
-  // The messages go into the next slot's block, so it is that slot's committee that signs.
-  const duties = await (await context.roster()).sync.get(spec.epochAt(slot + 1), signal);
-  if (duties.length === 0) return [];
-  const { data, executionOptimistic } = await api.getBlockRoot({ blockId: "head" }, signal);
-  if (executionOptimistic) throw new Error("The execution client has not verified the node's head");
+async function signHead(context: SlotContext, tally: Tally): Promise<SignedHead | undefined> {
+  const { nodes, slot, signal } = context;
+  const duties = await dutiesOf(context);
+  if (duties.length === 0) return undefined;
+  const head = await nodes
+    .first(async (api) => {
+      const { data, executionOptimistic } = await api.getBlockRoot({ blockId: "head" }, signal);
+      if (executionOptimistic) throw new WrongAnswer("The execution client has not verified the node's head");
+      return data.root;
+    }, signal)
+    .catch((error) => tally.failAll(duties.length, error));
 
-  const beaconBlockRoot = data.root;
-  const signable: Signable = { kind: "syncMessage", message: beaconBlockRoot };
-  const sending: Promise<void>[] = [];
-  for (const batch of batchesOf(duties, VOTES_PER_REQUEST)) {
-    const messages = tally.signed(await context.signer.signEach(batch, () => signable), (signature, at) => ({
+  const signable: Signable = { kind: "syncMessage", message: head.value };
+  await tally.publishSigned(
+    context.signer.signEach(duties, () => signable),
+    (signature, at) => ({
       slot: BigInt(slot),
-      beaconBlockRoot,
-      validatorIndex: BigInt(batch[at].validatorIndex),
+      beaconBlockRoot: head.value,
+      validatorIndex: BigInt(duties[at].validatorIndex),
       signature,
-    }));
-    sending.push(tally.publish(messages, (body) => api.submitPoolSyncCommitteeSignatures({ body }, signal)));
-  }
-  await Promise.all(sending);
-
-  const groups = groupBy(duties, (duty) =>
-    duty.validatorSyncCommitteeIndices.map((seat) => subnetOfSyncSeat(spec, seat)),
+    }),
+    (body) =>
+      nodes.publish("sync-committee", (api) => api.submitPoolSyncCommitteeSignatures({ body }, signal), signal, {
+        prefer: [head.node],
+      }),
   );
-  return [...groups].map(([index, members]) => ({ index, members, beaconBlockRoot }));
+  return head;
 }
 
-async function contributionOf(
-  context: SlotContext,
-  tally: Tally,
-  { index, members, beaconBlockRoot }: Subcommittee,
-): Promise<Value<"SignedContributionAndProof"> | undefined> {
-  const { api, slot, signal } = context;
-  const place = { slot: BigInt(slot), subcommitteeIndex: BigInt(index) };
-  const aggregator = await findAggregator(
-    context,
-    tally,
-    members,
-    { kind: "syncSelectionProof", message: place },
-    (proof) => isSyncCommitteeAggregator(context.spec, proof),
+function contributionOf(
+  { nodes, slot, signal }: SlotContext,
+  { node, value: beaconBlockRoot }: SignedHead,
+  subcommitteeIndex: number,
+): Promise<Value<"SyncCommitteeContribution">> {
+  return nodes.ask(
+    async (api) => {
+      const { data } = await api.produceSyncCommitteeContribution({ slot, subcommitteeIndex, beaconBlockRoot }, signal);
+      const isInPlace = data.slot === BigInt(slot) && data.subcommitteeIndex === BigInt(subcommitteeIndex);
+      if (isInPlace && bytesEqual(data.beaconBlockRoot, beaconBlockRoot)) return data;
+      throw new WrongAnswer("The node's contribution is for another slot, subcommittee or block than we asked for");
+    },
+    signal,
+    { prefer: [node] },
   );
-  if (aggregator === undefined) return undefined;
+}
+
+async function contribute(context: SlotContext, tally: Tally, signing: Promise<SignedHead | undefined>): Promise<void> {
+  const { spec, nodes, slot, signal } = context;
+  const seats = (await dutiesOf(context)).flatMap(({ pubkey, validatorIndex, validatorSyncCommitteeIndices }) => {
+    const subcommittees = new Set(validatorSyncCommitteeIndices.map((seat) => subnetOfSyncSeat(spec, seat)));
+    return [...subcommittees].map(
+      (subcommitteeIndex): SyncSeat => ({ pubkey, validatorIndex, slot, subcommitteeIndex }),
+    );
+  });
+  const { aggregators, failures } = await context.selections.ofSubcommittees(context, seats);
+  tally.failures.push(...failures);
+  const head = await signing;
+  if (head === undefined || aggregators.length === 0) return;
 
   await context.until(context.deadlines.contribution);
-  const request = { slot, subcommitteeIndex: index, beaconBlockRoot };
-  const { data: contribution } = await api.produceSyncCommitteeContribution(request, signal);
-  const isInPlace = contribution.slot === place.slot && contribution.subcommitteeIndex === place.subcommitteeIndex;
-  if (!isInPlace || !bytesEqual(contribution.beaconBlockRoot, beaconBlockRoot)) {
-    throw new Error("The node's contribution is for another slot, subcommittee or block than we asked for");
-  }
-  const { member, selectionProof } = aggregator;
-  const message = { aggregatorIndex: BigInt(member.validatorIndex), contribution, selectionProof };
-  return { message, signature: await context.signer.sign(member, { kind: "contribution", message }) };
+  const fetching = [...groupBy(aggregators, ({ member }) => [member.subcommitteeIndex])].map(
+    async ([index, chosen]) => {
+      const contribution = await tally.attempt(() => contributionOf(context, head, index));
+      if (contribution === undefined) return [];
+      return chosen.map(({ member: { pubkey, validatorIndex }, selectionProof }) => ({
+        pubkey,
+        message: { aggregatorIndex: BigInt(validatorIndex), contribution, selectionProof },
+      }));
+    },
+  );
+  const made = (await Promise.all(fetching)).flat();
+  await tally.publishSigned(
+    context.signer.signEach(made, ({ message }) => ({ kind: "contribution", message })),
+    (signature, at) => ({ message: made[at].message, signature }),
+    (body) =>
+      nodes.publish("sync-committee", (api) => api.publishContributionAndProofs({ body }, signal), signal, {
+        prefer: [head.node],
+      }),
+  );
 }
 
 export async function serveOnSyncCommittee(context: SlotContext): Promise<void> {
-  const { api, signal } = context;
-  await context.watch.untilHead(context.slot, context.deadlines.syncMessage, signal);
-  const subcommittees = (await context.perform("sync_message", (tally) => signHead(context, tally))) ?? [];
-  await context.perform("contribution", async (tally) => {
-    const made = await Promise.all(
-      subcommittees.map((each) => tally.attempt(() => contributionOf(context, tally, each))),
-    );
-    const contributions = made.filter((contribution) => contribution !== undefined);
-    await tally.publish(contributions, (body) => api.publishContributionAndProofs({ body }, signal));
-  });
+  const signing = context.watch
+    .untilHead(context.slot, context.deadlines.syncMessage, context.signal)
+    .then(() => context.perform("sync_message", (tally) => signHead(context, tally)));
+  await Promise.all([signing, context.perform("contribution", (tally) => contribute(context, tally, signing))]);
 }

@@ -2,10 +2,8 @@
 import { randomInt } from "node:crypto";
 import { type AttesterDuty, type CommitteeSubscription, LIMITS } from "@cresset/api";
 import { isForkFrom, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
-import { batchesOf, groupBy } from "./batches.ts";
-import { findCommitteeAggregator } from "./duties/selection.ts";
-import type { SlotContext } from "./duties/slot-context.ts";
-import { Tally } from "./outcomes.ts";
+import { batchesOf, groupBy } from "../batches.ts";
+import type { SlotContext } from "../duties/slot-context.ts";
 import type { Roster } from "./roster.ts";
 
 /** The duties of this many slots are told again in each slot, since a node that restarts forgets them. */
@@ -19,20 +17,19 @@ interface Told {
 
 async function subscriptionsOf(
   context: SlotContext,
-  duties: readonly AttesterDuty[],
+  ofEpoch: readonly AttesterDuty[],
+  ofSlot: readonly AttesterDuty[],
 ): Promise<CommitteeSubscription[]> {
-  const subscriptions: CommitteeSubscription[] = [];
-  for (const members of groupBy(duties, (duty) => [duty.committeeIndex]).values()) {
-    // A refusal to sign is reported when the duty itself comes.
-    const aggregator = await findCommitteeAggregator(context, new Tally(), members);
-    for (const member of members) subscriptions.push({ ...member, isAggregator: member === aggregator?.member });
-  }
-  return subscriptions;
+  // A refusal to sign is reported when the duty itself comes.
+  const { aggregators } = await context.selections.ofCommittees(context, ofEpoch);
+  const chosen = new Set(aggregators.map(({ member }) => member.validatorIndex));
+  return ofSlot.map((duty) => ({ ...duty, isAggregator: chosen.has(duty.validatorIndex) }));
 }
 
 export class SubnetSubscriber {
   private readonly toldBySlot = new Map<number, Told>();
   private toldSync: { epoch: number; roster: Roster } | undefined;
+  private nodesRevision = 0;
   /** The specification spreads the members of the next sync committee over this many epochs before it. */
   private readonly syncLeadEpochs = randomInt(SYNC_COMMITTEE_SUBNET_COUNT) + 1;
 
@@ -40,6 +37,12 @@ export class SubnetSubscriber {
 
   /** Covers an epoch's worth of slots from `first` on. What fails is tried again by the next call. */
   async subscribeFrom(first: number, roster: Roster, signal: AbortSignal): Promise<void> {
+    const { revision } = this.contextOf(first, signal).nodes;
+    if (revision !== this.nodesRevision) {
+      this.toldBySlot.clear();
+      this.toldSync = undefined;
+      this.nodesRevision = revision;
+    }
     const results = await Promise.allSettled([
       this.subscribeAttesters(first, roster, signal),
       this.subscribeSyncMembers(first, roster, signal),
@@ -48,12 +51,13 @@ export class SubnetSubscriber {
   }
 
   private async subscribeAttesters(first: number, roster: Roster, signal: AbortSignal): Promise<void> {
-    const { api, spec, epoch } = this.contextOf(first, signal);
+    const { nodes, spec, epoch } = this.contextOf(first, signal);
     const last = first + spec.preset.SLOTS_PER_EPOCH - 1;
     for (const slot of this.toldBySlot.keys()) if (slot < first) this.toldBySlot.delete(slot);
 
     for (let each = epoch; each <= spec.epochAt(last); each++) {
-      const duties = (await roster.attester.get(each, signal)).filter(({ slot }) => slot >= first && slot <= last);
+      const ofEpoch = await roster.attester.get(each, signal);
+      const duties = ofEpoch.filter(({ slot }) => slot >= first && slot <= last);
       // A request for each slot, soonest first, so that none waits for the signing of later ones.
       for (const [slot, ofSlot] of [...groupBy(duties, (duty) => [duty.slot])].sort(
         ([left], [right]) => left - right,
@@ -62,9 +66,9 @@ export class SubnetSubscriber {
         const told = this.toldBySlot.get(slot);
         if (told?.key === key && slot >= first + REMINDER_SLOTS) continue;
         const subscriptions =
-          told?.key === key ? told.subscriptions : await subscriptionsOf(this.contextOf(slot, signal), ofSlot);
+          told?.key === key ? told.subscriptions : await subscriptionsOf(this.contextOf(slot, signal), ofEpoch, ofSlot);
         for (const body of batchesOf(subscriptions, LIMITS.validatorIds)) {
-          await api.prepareBeaconCommitteeSubnet({ body }, signal);
+          await nodes.publish("subscriptions", (api) => api.prepareBeaconCommitteeSubnet({ body }, signal), signal);
         }
         this.toldBySlot.set(slot, { key, subscriptions });
       }
@@ -72,7 +76,7 @@ export class SubnetSubscriber {
   }
 
   private async subscribeSyncMembers(first: number, roster: Roster, signal: AbortSignal): Promise<void> {
-    const { api, spec, epoch } = this.contextOf(first, signal);
+    const { nodes, spec, epoch } = this.contextOf(first, signal);
     // The first committee is drawn at the fork, so nothing is known of it in the slot before.
     if (!isForkFrom(spec.forkAtSlot(Math.max(0, first - 1)), "altair")) return;
     if (this.toldSync?.epoch === epoch && this.toldSync.roster === roster) return;
@@ -86,7 +90,8 @@ export class SubnetSubscriber {
         syncCommitteeIndices: duty.validatorSyncCommitteeIndices,
         untilEpoch: endOf(each),
       }));
-      if (body.length > 0) await api.prepareSyncCommitteeSubnets({ body }, signal);
+      if (body.length === 0) continue;
+      await nodes.publish("subscriptions", (api) => api.prepareSyncCommitteeSubnets({ body }, signal), signal);
     }
     this.toldSync = { epoch, roster };
   }

@@ -1,6 +1,6 @@
 import { bytesEqual } from "@cresset/crypto";
 import type { Spec } from "@cresset/spec";
-import type { Head } from "./chain-watch.ts";
+import type { ChainWatch, Head } from "../nodes/chain-watch.ts";
 
 export interface EpochDuties<Duty> {
   readonly duties: readonly Duty[];
@@ -24,16 +24,30 @@ export class DutyCache<Duty> {
 
   constructor(
     private readonly spec: Spec,
-    private readonly currentHead: () => Head | undefined,
+    private readonly watch: ChainWatch,
     private readonly fetch: (epoch: number, signal: AbortSignal) => Promise<EpochDuties<Duty>>,
   ) {}
 
   async get(epoch: number, signal: AbortSignal): Promise<readonly Duty[]> {
+    return (await this.withRoot(epoch, signal)).duties;
+  }
+
+  async withRoot(epoch: number, signal: AbortSignal): Promise<EpochDuties<Duty>> {
     const known = this.byEpoch.get(epoch);
-    if (known !== undefined && dutiesHold(this.spec, known, this.currentHead())) return known.duties;
-    const fetched = await this.fetch(epoch, signal);
-    this.byEpoch.set(epoch, fetched);
-    for (const held of this.byEpoch.keys()) if (Math.abs(held - epoch) > 1) this.byEpoch.delete(held);
-    return fetched.duties;
+    if (known !== undefined && this.holds(known)) return known;
+    try {
+      const fetched = await this.fetch(epoch, signal);
+      this.byEpoch.set(epoch, fetched);
+      for (const held of this.byEpoch.keys()) if (Math.abs(held - epoch) > 1) this.byEpoch.delete(held);
+      return fetched;
+    } catch (error) {
+      // Re-orgs that change duties are rarer than nodes that fail.
+      if (known === undefined || signal.aborted) throw error;
+      return known;
+    }
+  }
+
+  private holds(known: EpochDuties<Duty>): boolean {
+    return known.dependsOn === undefined || this.watch.shows(({ head }) => dutiesHold(this.spec, known, head));
   }
 }
