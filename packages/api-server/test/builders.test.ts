@@ -161,7 +161,8 @@ describe.skipIf(!hasSharedData("builders against their contract"))("under Gloas"
     const types = spec.types.gloas;
     const builder = await startBuilder();
     const slot = 35;
-    const { runSlot, stop } = await attachValidators(node);
+    // Without a fee recipient they send no preferences, and leave that to this test.
+    const { runSlot, stop } = await attachValidators(node, api, { settings: {} });
     for (let each = 0; each < slot; each++) await runSlot(each);
     await chain.idle();
 

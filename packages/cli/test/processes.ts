@@ -32,7 +32,7 @@ export function scratchFolder() {
   return folder;
 }
 
-export function run(parameters, env = {}) {
+export function run(parameters, env = {}, input = "") {
   return new Promise((resolve) => {
     const child = execFile(
       process.execPath,
@@ -40,6 +40,7 @@ export function run(parameters, env = {}) {
       { env: { ...process.env, ...env } },
       (_, stdout, stderr) => resolve({ code: child.exitCode, stdout, stderr }),
     );
+    child.stdin.on("error", () => {}).end(input);
     onTestFinished(() => void child.kill("SIGKILL"));
   });
 }
@@ -52,7 +53,7 @@ export async function expectRefusal(parameters, ...parts) {
   expect(code).toBe(1);
 }
 
-function start(parameters, env = {}) {
+export function start(parameters, env = {}) {
   const child = spawn(process.execPath, [CRESSET, ...parameters, "--log-format", "json"], {
     env: { ...process.env, ...env },
   });

@@ -1,96 +1,12 @@
 // The client against a scripted node. `api-server`'s tests run it against a real one.
-import { PassThrough } from "node:stream";
 import { ApiError } from "@cresset/api";
-import { interopSecretKey } from "@cresset/crypto";
-import { localSpec, ManualClock, SlotClock, slotDeadlines } from "@cresset/spec";
-import { localSigner, ValidatorClient } from "@cresset/validator";
-import { pino } from "pino";
-import { Registry } from "prom-client";
-import { expect, it, onTestFinished, vi } from "vitest";
-
-const spec = localSpec({ preset: "minimal", fork: "fulu" });
-const deadlines = slotDeadlines(spec, "fulu");
-const keys = [0, 1, 2].map(interopSecretKey);
-const root = (byte) => new Uint8Array(32).fill(byte);
-const identity = (validatorIndex) => ({ validatorIndex, pubkey: keys[validatorIndex].publicKey });
-const attesterDuty = (index, slot) => ({
-  ...identity(index),
-  slot,
-  committeeIndex: index,
-  committeeLength: 1,
-  validatorCommitteeIndex: 0,
-});
-const voteData = (slot, target = spec.epochAt(slot)) => ({
-  slot: BigInt(slot),
-  index: 0n,
-  beaconBlockRoot: root(9),
-  source: { epoch: 0n, root: root(0) },
-  target: { epoch: BigInt(target), root: root(9) },
-});
-
-/** Starts in slot 16, so that 17 is the first with duties. By default all three validators vote in it. */
-function start(overrides = {}) {
-  const clock = new ManualClock(0);
-  const slotClock = new SlotClock(spec, 0, clock);
-  clock.set(slotClock.startOf(16));
-  const streams = [];
-  const votes = [];
-  const outcomes = [];
-  const api = {
-    async eventstream(_request, signal) {
-      const events = new PassThrough({ objectMode: true });
-      signal.addEventListener("abort", () => events.end());
-      streams.push(events);
-      return events;
-    },
-    postStateValidators: async () => ({
-      data: keys.map((key, index) => ({ index, validator: { pubkey: key.publicKey } })),
-    }),
-    getProposerDutiesV2: async () => ({ dependentRoot: root(1), data: [] }),
-    getSyncCommitteeDuties: async () => ({ data: [] }),
-    getAttesterDuties: async () => ({
-      dependentRoot: root(1),
-      data: [0, 1, 2].map((index) => attesterDuty(index, 17)),
-    }),
-    produceAttestationData: async ({ slot }) => ({ data: voteData(slot) }),
-    submitPoolAttestationsV2: async ({ body }) => void votes.push(...body),
-    prepareBeaconCommitteeSubnet: async () => {},
-    prepareSyncCommitteeSubnets: async () => {},
-    ...overrides,
-  };
-  const client = ValidatorClient.start({
-    api,
-    slotClock,
-    genesisValidatorsRoot: root(7),
-    signer: localSigner(keys),
-    logger: pino({ level: "silent" }),
-    registry: new Registry(),
-    onOutcome: (outcome) => outcomes.push(outcome),
-  });
-  onTestFinished(() => client.stop());
-  return {
-    client,
-    votes,
-    outcomes,
-    streams,
-    goTo: (slot, offset = 0) => clock.set(slotClock.startOf(slot) + offset),
-    setHead: (slot, dependentRoot = root(1)) =>
-      streams.at(-1).write({
-        topic: "head_v2",
-        data: {
-          data: { slot, block: root(9), currentEpochDependentRoot: dependentRoot, nextEpochDependentRoot: root(8) },
-        },
-      }),
-    outcome: (duty, slot) =>
-      vi.waitUntil(() => outcomes.find((each) => each.duty === duty && each.slot === slot), {
-        timeout: 60_000,
-        interval: 2,
-      }),
-  };
-}
+import { toHex } from "@cresset/crypto";
+import { expect, it, vi } from "vitest";
+import { attesterDuty, deadlines, identity, keys, root, spec, start, until, voteData } from "./scripted-node.ts";
+import { keyringOf, memoryDisk } from "./support.ts";
 
 it("votes as soon as the slot's block is the head", async () => {
-  const node = start();
+  const node = await start();
   node.goTo(17);
   node.setHead(16);
   await node.outcome("proposal", 17);
@@ -100,7 +16,7 @@ it("votes as soon as the slot's block is the head", async () => {
 });
 
 it("votes at the deadline when no block comes, even without events", async () => {
-  const node = start({ eventstream: () => Promise.reject(new Error("no events")) });
+  const node = await start({ eventstream: () => Promise.reject(new Error("no events")) });
   node.goTo(17, deadlines.attestation - 1);
   await node.outcome("proposal", 17);
   expect(node.votes).toEqual([]);
@@ -109,10 +25,11 @@ it("votes at the deadline when no block comes, even without events", async () =>
 });
 
 it("opens the event stream again after it ends", async () => {
-  const node = start();
-  node.streams[0].end();
+  const node = await start();
   node.goTo(17);
   await node.outcome("proposal", 17);
+  node.streams[0].end();
+  await until(() => node.streams[0].destroyed);
   node.goTo(18);
   await vi.waitUntil(() => node.streams.length === 2);
   node.setHead(18);
@@ -122,7 +39,7 @@ it("opens the event stream again after it ends", async () => {
 it("asks for duties again only when their dependent root changes, and never votes twice in an epoch", async () => {
   let answer = { dependentRoot: root(1), data: [attesterDuty(0, 17), attesterDuty(1, 22)] };
   let asked = 0;
-  const node = start({
+  const node = await start({
     async getAttesterDuties({ epoch }) {
       if (epoch > 2) return { dependentRoot: root(8), data: [] };
       asked++;
@@ -148,7 +65,7 @@ it("asks for duties again only when their dependent root changes, and never vote
 });
 
 it("goes on with the other duties and committees when some fail", async () => {
-  const node = start({
+  const node = await start({
     getProposerDutiesV2: async () => ({ dependentRoot: root(1), data: [{ ...identity(0), slot: 17 }] }),
     produceBlockV3: () => Promise.reject(new ApiError(503, "no engine")),
     submitPoolAttestationsV2: () => Promise.reject(new ApiError(400, "some", [{ index: 1, message: "late" }])),
@@ -166,14 +83,16 @@ it("goes on with the other duties and committees when some fail", async () => {
 
 it("signs neither a block nor a vote other than the one it asked for", async () => {
   const block = { ...spec.types.fulu.BeaconBlock.defaultValue(), slot: 900n };
-  const node = start({
+  const node = await start({
     getProposerDutiesV2: async () => ({ dependentRoot: root(1), data: [{ ...identity(0), slot: 17 }] }),
     produceBlockV3: async () => ({ version: "fulu", data: { block } }),
     produceAttestationData: async () => ({ data: voteData(17, 900) }),
   });
   node.goTo(17, deadlines.attestation);
   expect((await node.outcome("proposal", 17)).failures).toEqual([expect.stringContaining("in slot 900")]);
-  expect((await node.outcome("attestation", 17)).failures).toEqual([expect.stringContaining("target 900")]);
+  expect((await node.outcome("attestation", 17)).failures).toEqual(
+    Array(3).fill(expect.stringContaining("target 900")),
+  );
 });
 
 it("gives up on a node that never answers, and stops without a further signature", async () => {
@@ -182,7 +101,10 @@ it("gives up on a node that never answers, and stops without a further signature
       new Promise((_resolve, reject) => signal.addEventListener("abort", () => reject(signal.reason))),
   );
   const data = [attesterDuty(0, 17), attesterDuty(1, 19)];
-  const node = start({ produceAttestationData, getAttesterDuties: async () => ({ dependentRoot: root(1), data }) });
+  const node = await start({
+    produceAttestationData,
+    getAttesterDuties: async () => ({ dependentRoot: root(1), data }),
+  });
   node.goTo(17, deadlines.attestation);
   await vi.waitUntil(() => produceAttestationData.mock.calls.length === 1);
   node.goTo(19, deadlines.attestation);
@@ -196,7 +118,7 @@ it("gives up on a node that never answers, and stops without a further signature
 it("names one aggregator of each committee an epoch ahead, and tells the node again shortly before", async () => {
   const told = [];
   const duties = [attesterDuty(0, 17), attesterDuty(1, 24), { ...attesterDuty(2, 24), committeeIndex: 1 }];
-  const node = start({
+  const node = await start({
     getAttesterDuties: async ({ epoch }) => ({
       dependentRoot: root(1),
       data: duties.filter(({ slot }) => spec.epochAt(slot) === epoch),
@@ -218,7 +140,7 @@ it("names one aggregator of each committee an epoch ahead, and tells the node ag
 
 it("subscribes to the next sync committee's subnets before its period", async () => {
   const told = [];
-  const node = start({
+  const node = await start({
     getSyncCommitteeDuties: async ({ epoch }) => ({
       data: epoch < 8 ? [] : [{ ...identity(1), validatorSyncCommitteeIndices: [3, 17] }],
     }),
@@ -226,4 +148,108 @@ it("subscribes to the next sync committee's subnets before its period", async ()
   });
   node.goTo(spec.startSlot(7), deadlines.payloadAttestation);
   await expect.poll(() => told).toEqual([{ validatorIndex: 1, syncCommitteeIndices: [3, 17], untilEpoch: 16 }]);
+});
+
+const everyEpoch = {
+  getAttesterDuties: async ({ epoch }) => ({
+    dependentRoot: root(1),
+    data: [attesterDuty(0, spec.startSlot(epoch) + 1)],
+  }),
+};
+
+it("records all votes of a slot in one synced write", async () => {
+  const disk = memoryDisk();
+  const node = await start({}, { keyring: await keyringOf(keys, root(7), false, disk) });
+  node.goTo(17, deadlines.attestation);
+  expect((await node.outcome("attestation", 17)).published).toBe(3);
+  expect(disk.synced).toHaveLength(1);
+});
+
+it("warns, signs nothing while the clock is four hours ahead, and resumes when it is back", async () => {
+  const node = await start(everyEpoch);
+  const ahead = 17 + (4 * 3_600_000) / spec.config.SLOT_DURATION_MS;
+  node.goTo(17, deadlines.attestation);
+  await node.outcome("attestation", 17);
+  node.goTo(ahead, deadlines.attestation);
+  await until(() => node.logs.some(({ msg }) => msg.startsWith("The clock is far ahead")));
+  node.goTo(24);
+  node.goTo(25, deadlines.attestation);
+  await node.outcome("attestation", 25);
+  expect(node.logs.map(({ msg }) => msg)).toContain("The clock was set back");
+  expect(node.votes.map(({ data }) => data.slot)).toEqual([17n, 25n]);
+  expect(node.logs.find(({ msg }) => msg === "Epoch summary")).toMatchObject({ keys: 3, validators: 3 });
+});
+
+it("clears keys after two silent epochs, and never one that was seen elsewhere", async () => {
+  const asked = [];
+  const node = await start(
+    {
+      getAttesterDuties: async ({ epoch, body }) => ({
+        dependentRoot: root(1),
+        data: body.map((index) => attesterDuty(index, spec.startSlot(epoch))),
+      }),
+      async getLiveness({ epoch, body }) {
+        asked.push(epoch);
+        // Validator 0 shows its own votes from before the start.
+        return { data: body.map((index) => ({ index, isLive: index === 1n || (index === 0n && epoch === 2) })) };
+      },
+    },
+    { keyring: await keyringOf(keys, root(7), true) },
+  );
+  for (let slot = 17; slot <= 40; slot++) {
+    node.goTo(slot, deadlines.payloadAttestation);
+    await node.outcome("registration", slot);
+    await node.outcome("attestation", slot);
+  }
+  expect(node.votes.map((vote) => `${vote.attesterIndex}@${vote.data.slot}`)).toEqual(["0@40", "2@40"]);
+  expect(node.keyring.keysIn("doppelganger")).toEqual([toHex(keys[1].publicKey)]);
+  expect([...new Set(asked)]).toEqual([3, 4]);
+});
+
+it("warns of another fee recipient, and sends the graffiti", async () => {
+  const published = [];
+  const node = await start(
+    {
+      getProposerDutiesV2: async () => ({ dependentRoot: root(1), data: [{ ...identity(0), slot: 17 }] }),
+      async produceBlockV3({ randaoReveal, graffiti }) {
+        const block = { ...spec.types.fulu.BeaconBlock.defaultValue(), slot: 17n };
+        Object.assign(block.body, { randaoReveal, graffiti });
+        Object.assign(block.body.executionPayload, { blockHash: root(3), timestamp: spec.timestampAt(0n, 17) });
+        return { version: "fulu", data: { block } };
+      },
+      publishBlockV2: async ({ body }) => ({ status: published.push(body.signedBlock) && 200 }),
+    },
+    { settings: { feeRecipient: new Uint8Array(20).fill(1), graffiti: "hi" } },
+  );
+  node.goTo(17);
+  expect(await node.outcome("proposal", 17)).toMatchObject({ published: 1, failures: [] });
+  expect(toHex(published[0].message.body.graffiti)).toBe("0x6869".padEnd(66, "0"));
+  expect(node.logs.find(({ msg }) => msg.includes("another fee recipient")).actual).toBe("0x".padEnd(42, "0"));
+});
+
+it("aggregates with the middleware's joined proofs when distributed, asking once for a whole epoch", async () => {
+  const [requests, aggregates, joined] = [[], [], new Uint8Array(96).fill(5)];
+  const duties = [attesterDuty(0, 17), { ...attesterDuty(1, 17), committeeIndex: 0 }, attesterDuty(2, 20)];
+  const node = await start(
+    {
+      getAttesterDuties: async ({ epoch }) => ({ dependentRoot: root(1), data: epoch === 2 ? duties : [] }),
+      async submitBeaconCommitteeSelections({ body }) {
+        requests.push(body.map(({ slot }) => slot));
+        return { data: body.map((share) => ({ ...share, selectionProof: joined })) };
+      },
+      getAggregatedAttestationV2: async () => ({
+        data: { ...spec.types.fulu.Attestation.defaultValue(), data: voteData(17) },
+      }),
+      publishAggregateAndProofsV2: async ({ body }) => void aggregates.push(...body),
+    },
+    { isDistributed: true },
+  );
+  await until(() => requests.length > 0);
+  node.goTo(17, deadlines.aggregate);
+  await node.outcome("aggregate", 17);
+  expect(requests).toEqual([[17, 17, 20]]);
+  expect(aggregates.map(({ message }) => [message.aggregatorIndex, message.selectionProof])).toEqual([
+    [0n, joined],
+    [1n, joined],
+  ]);
 });

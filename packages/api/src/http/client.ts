@@ -47,7 +47,7 @@ function prepare(route: Route, values: Record<string, unknown>, base: URL, prefe
   if (route.body === undefined) return request;
   const mediaType = route.body.mediaTypes.includes(preferred) ? preferred : JSON_MEDIA;
   const { payload, headers } = route.body.write(values.body, mediaType);
-  const body = "ssz" in payload ? payload.ssz : JSON.stringify(payload.json);
+  const body = "ssz" in payload ? payload.ssz : (JSON.stringify(payload.json) ?? "");
   // Node states the length by itself only for methods that usually have a body.
   const length = { "content-length": String(Buffer.byteLength(body)) };
   return { ...request, headers: { ...request.headers, ...headers, "content-type": mediaType, ...length }, body };
