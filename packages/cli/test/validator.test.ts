@@ -76,8 +76,13 @@ withContracts(
     const devFolder = scratchFolder();
     const forks = ["--fork", "electra", "--fork-epoch", "fulu=2", "--fork-epoch", "gloas=4"];
     const chain = [...forks, "--validators", "16", "--slot-ms", "1000", "--external-validators"];
-    const node = await startNode(["dev", ...chain, "--datadir", devFolder, ...FREE_PORTS]);
     const network = join(devFolder, "network");
+    const first = await startNode(["dev", ...chain, "--datadir", devFolder, ...FREE_PORTS]);
+    await first.stop("SIGTERM");
+    // So that validators may exit at once.
+    const config = readFileSync(join(network, "config.yaml"), "utf8");
+    writeFileSync(join(network, "config.yaml"), config.replace(/^(SHARD_COMMITTEE_PERIOD:).*/m, "$1 0"));
+    const node = await startNode(["dev", ...chain, "--datadir", devFolder, ...FREE_PORTS]);
     const signer = await startSigner(networkFromFolder(network).spec, undefined);
     const folder = await lighthouseFolder([0, 1, 2, 3, 4, 5, 6, 7]);
     const place = ["--testnet-dir", network, "--datadir", scratchFolder(), "--beacon-nodes", node.url, ...folder.flags];
@@ -103,7 +108,13 @@ withContracts(
     const exiting = ["keys", "exit", ...place, "--pubkeys", NAMES[1]];
     expect((await run(exiting, {}, "yes\n")).stderr).toContain("nothing was signed");
     const { stdout, stderr } = await run(exiting, {}, "exit for good\n");
-    expect(stdout + stderr).toMatch(/Published the exit of validator 1|too_young|too_soon/);
+    expect([stdout, stderr]).toEqual([
+      expect.stringContaining("Published the exit of validator 1"),
+      expect.not.stringContaining("error"),
+    ]);
+    const headers = { "content-type": "application/json" };
+    const submitted = { method: "POST", headers, body: JSON.stringify(exit.data) };
+    expect((await fetch(`${node.url}/eth/v1/beacon/pool/voluntary_exits`, submitted)).status).toBe(200);
     expect(await client.stop("SIGTERM")).toBe(0);
   },
 );

@@ -13,7 +13,8 @@ export async function startDevValidators(
   { datadir, logger, suggestedFeeRecipient }: Pick<NodeOptions, "datadir" | "logger" | "suggestedFeeRecipient">,
 ): Promise<() => Promise<void>> {
   const { spec, clock: slotClock, genesisValidatorsRoot } = chain;
-  const path = new Layout(join(datadir, "dev")).history;
+  // Local networks of one size share their genesis validators root, so the time tells them apart.
+  const path = new Layout(join(datadir, "dev", `${chain.genesisTime}`)).history;
   const protection =
     (await SlashingProtection.open(realDisk, path)) ??
     (await SlashingProtection.create(realDisk, path, genesisValidatorsRoot));

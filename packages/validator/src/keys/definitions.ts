@@ -52,8 +52,8 @@ function definitionIn(entry: Mapping, folder: string): Definition {
 
 /** Any fault stops the start, since the entry at fault may be one that disables a key. */
 export function readDefinitions(path: string): Map<Hex, Definition> {
-  const entries = readYamlFile(path, MAX_KEY_LIST_BYTES) || [];
-  if (!Array.isArray(entries)) throw new FileError(path, "expected a list of validators");
+  const entries = readYamlFile(path, MAX_KEY_LIST_BYTES);
+  if (!Array.isArray(entries)) throw new FileError(path, "expected a list of validators, or [] for none");
   const definitions = new Map<Hex, Definition>();
   for (const [position, value] of entries.entries()) {
     const entry = new Mapping(path, `entry ${position + 1}: `, value);

@@ -86,6 +86,7 @@ export class KeyLoader {
     try {
       this.inventory = new KeyInventory(this.parts.layout, this.parts.sources, this.parts.choices);
       await this.load();
+      if (this.parts.keyring.held.size > 0) await this.saveCache();
     } catch (error) {
       this.report([describeError(error)]);
     }

@@ -15,7 +15,7 @@ export class ClockGuard {
     private readonly slotClock: SlotClock,
     private readonly nodes: NodeSet,
     private readonly logger: Logger,
-    trustsStart: boolean,
+    private readonly trustsStart: boolean,
   ) {
     this.trustedSlot = trustsStart ? slotClock.currentSlot : 0;
   }
@@ -51,7 +51,7 @@ export class ClockGuard {
       headSlot === undefined
         ? "Too few beacon nodes answer to confirm the time, so nothing is signed"
         : "The clock is far ahead of the chain, so nothing is signed. Check the system's time, and that the nodes " +
-          "have synced. If the chain itself has halted, restart with --trust-clock";
+          `have synced. If the chain itself has halted, restart${this.trustsStart ? "" : " with --trust-clock"}`;
     this.logger.warn({ slot, headSlot }, cause);
     return false;
   }

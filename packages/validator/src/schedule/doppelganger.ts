@@ -56,7 +56,9 @@ export class DoppelgangerWatch {
         "Doppelganger found: these keys sign elsewhere, and will not here. Stop the other client, then restart",
       );
     }
-    if (spec.epochAt(slot + 1) === epoch) return;
+    // A node that is syncing has not listened, so its silence says nothing.
+    const hasListener = context.nodes.all.some(({ health }) => ["synced", "behind", "slow"].includes(health));
+    if (spec.epochAt(slot + 1) === epoch || !hasListener) return;
     for (const { name, key, since } of watched) {
       if (epoch - since >= WATCHED_EPOCHS && this.keyring.held.get(name) === key) this.keyring.settle(name, "clear");
     }
