@@ -64,3 +64,19 @@ it("misses no duty when the first of three nodes dies in the middle of a slot", 
   expect(["proposal", "reveal", "attestation"].map((duty) => totalOf(duties, duty))).toEqual([9, 9, 80]);
   expect(links.all[0].health).toBe("offline");
 });
+
+it("resumes with its node after their shared clock was four hours ahead, having signed nothing meanwhile", async () => {
+  const node = await startLocalNode("fulu");
+  const { outcomes, runSlot, logs } = await attachValidators(node);
+  for (let slot = 0; slot < 4; slot++) await runSlot(slot);
+  const published = node.published.length;
+  node.goTo(4 + (4 * 3_600_000) / node.spec.config.SLOT_DURATION_MS);
+  await vi.waitUntil(() => logs.some(({ msg }) => msg.startsWith("The clock is far ahead")), { timeout: 60_000 });
+  await node.chain.idle();
+  expect(node.published).toHaveLength(published);
+
+  node.goTo(4);
+  for (let slot = 5; slot <= 40; slot++) await runSlot(slot);
+  expect(failuresIn(outcomes)).toEqual([]);
+  expect(node.chain.finalized.epoch).toBeGreaterThanOrEqual(2);
+});

@@ -36,22 +36,24 @@ export class SlotClock {
 
   /**
    * Calls back `offset` milliseconds into each slot from now on. Slots that pass while we are held up are left out.
-   * A clock that is set back is waited for, unless `onSetBack` is given: then the slots go on from the new time.
+   * If the clock is set back by more than an epoch, `onSetBack` is told and the slots go on from the new time.
    */
   everySlot(callback: (slot: number) => void, offset = 0, onSetBack?: () => void): Cancel {
     const latestSlot = (): number => this.slotAt(this.clock.now() - offset);
+    const nextSlot = (): number => Math.max(0, latestSlot() + 1);
     const tick = (): void => {
       const slot = latestSlot();
-      cancel = schedule();
+      cancel = schedule(nextSlot());
       callback(slot);
     };
-    const startOver = (): void => {
-      cancel = schedule();
-      onSetBack?.();
-    };
-    const schedule = (): Cancel =>
-      this.clock.at(this.startOf(Math.max(0, latestSlot() + 1)) + offset, tick, onSetBack && startOver);
-    let cancel = schedule();
+    const schedule = (slot: number): Cancel =>
+      this.clock.at(this.startOf(slot) + offset, tick, () => {
+        // A small correction is waited out, so that no slot comes twice.
+        const isFar = slot - nextSlot() > this.spec.preset.SLOTS_PER_EPOCH;
+        cancel = schedule(isFar ? nextSlot() : slot);
+        if (isFar) onSetBack?.();
+      });
+    let cancel = schedule(nextSlot());
     return () => cancel();
   }
 
