@@ -1,6 +1,7 @@
 // The client against a scripted node. `api-server`'s tests run it against a real one.
 import { ApiError } from "@cresset/api";
-import { toHex } from "@cresset/crypto";
+import { toHex, verifySignature } from "@cresset/crypto";
+import { blindBlock, blockRootOf, computeSigningRoot, domainAt } from "@cresset/spec";
 import { expect, it, vi } from "vitest";
 import { attesterDuty, deadlines, identity, keys, root, spec, start, until, voteData } from "./scripted-node.ts";
 import { keyringOf, memoryDisk } from "./support.ts";
@@ -252,4 +253,44 @@ it("aggregates with the middleware's joined proofs when distributed, asking once
     [0n, joined],
     [1n, joined],
   ]);
+});
+
+it("signs a builder's blinded block with the whole block's root, on a node that has only the older duties route", async () => {
+  const [factors, published] = [[], []];
+  const block = { ...spec.types.fulu.BeaconBlock.defaultValue(), slot: 17n };
+  const node = await start(
+    {
+      getProposerDutiesV2: () => Promise.reject(new ApiError(404, "no such route")),
+      getProposerDuties: async () => ({ dependentRoot: root(1), data: [{ ...identity(0), slot: 17 }] }),
+      async produceBlockV3({ randaoReveal, builderBoostFactor }) {
+        factors.push(builderBoostFactor);
+        block.body.randaoReveal = randaoReveal;
+        Object.assign(block.body.executionPayload, { blockHash: root(3), timestamp: spec.timestampAt(0n, 17) });
+        return { version: "fulu", data: blindBlock(spec, block) };
+      },
+      publishBlindedBlockV2: async ({ body }) => ({ status: published.push(body) && 202 }),
+    },
+    { settings: { builder: true, builderBoostFactor: 90n } },
+  );
+  node.goTo(17);
+  expect(await node.outcome("proposal", 17)).toMatchObject({ published: 1, failures: [] });
+  const signingRoot = computeSigningRoot(blockRootOf(spec, block), domainAt(spec, root(7), "BEACON_PROPOSER", 2));
+  expect([factors, verifySignature(keys[0].publicKey, signingRoot, published[0].signature)]).toEqual([[90n], true]);
+});
+
+it("votes on the older head event of a node that knows no other", async () => {
+  const votes = [];
+  const node = await start({
+    submitPoolAttestationsV2: async ({ body }) => void votes.push(...body),
+    async eventstream({ topics }) {
+      if (topics.join() !== "head") throw new ApiError(400, "unknown topic");
+      const roots = { block: root(9), previousDutyDependentRoot: root(1), currentDutyDependentRoot: root(8) };
+      return (async function* () {
+        yield { topic: "head", data: { slot: 17, ...roots } };
+        await until(() => votes.length > 0);
+      })();
+    },
+  });
+  node.goTo(17);
+  expect(await node.outcome("attestation", 17)).toMatchObject({ published: 3, failures: [] });
 });
