@@ -5,6 +5,8 @@ export { Uint8Column } from "./columns/uint8-column.ts";
 export { PAGE_ELEMENTS, PAGE_MASK, PAGE_SHIFT, Uint64Column, uint64In } from "./columns/uint64-column.ts";
 export { PUBKEY_WORDS, type Uint64Field, Validators } from "./columns/validators.ts";
 export { carryOver, decodeState, decodeStateOfFork, defaultState } from "./create-state.ts";
+export { applyDiff, encodeDiff } from "./diff/diff.ts";
+export { imageOf, type StateImage, stateOfImage } from "./diff/image.ts";
 export { StateDecodingError, StateRangeError } from "./errors.ts";
 export { Memo } from "./memo.ts";
 export { type MerkleProof, proveInMessage } from "./merkle/merkle-node.ts";

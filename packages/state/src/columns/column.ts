@@ -4,6 +4,8 @@ import type { MerkleCache } from "../merkle/merkle-cache.ts";
 import { lazyNode, type MerkleNode, parentOf } from "../merkle/merkle-node.ts";
 import type { ChunkSource } from "../merkle/subtree.ts";
 import { CHUNK_BYTES, type TreeShape } from "../merkle/tree-shape.ts";
+import type { Lane, LaneSource } from "./lane.ts";
+import type { Page, Pages } from "./pages.ts";
 
 /** What an SSZ list or vector type says of its length and its tree. */
 export interface ColumnShape {
@@ -35,6 +37,11 @@ export abstract class Column implements ChunkSource {
   /** Shares all pages. With another shape it is the same data under a new tree, as when Gloas makes lists progressive. */
   abstract clone(shape?: ColumnShape): Column;
 
+  /** By their part. Call it on a clone that is never written. */
+  abstract lanes(): Record<string, Lane>;
+  /** Becomes what the lanes hold. Only what differs is hashed again. */
+  abstract adopt(source: LaneSource): void;
+
   get length(): number {
     return this.count;
   }
@@ -47,6 +54,16 @@ export abstract class Column implements ChunkSource {
   node(): MerkleNode {
     const node = this.tree.node(this);
     return this.shape.isVector ? node : parentOf(node, lazyNode(lengthChunk(this.count)));
+  }
+
+  /** `chunkShift` leads from an element's index to its chunk. */
+  protected adoptLane(pages: Pages<Page>, lane: Lane, chunkShift: number): void {
+    const touch = (first: number, last: number): void =>
+      this.tree.touchRange(first >>> chunkShift, last >>> chunkShift);
+    const count = lane.byteLength / lane.elementBytes;
+    pages.adopt(lane, touch);
+    if (count !== this.count) touch(Math.max(0, Math.min(count, this.count) - 1), Math.max(0, count - 1));
+    this.count = count;
   }
 
   protected treeFor(shape: ColumnShape): MerkleCache {

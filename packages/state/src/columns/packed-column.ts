@@ -1,6 +1,7 @@
 import type { MerkleCache } from "../merkle/merkle-cache.ts";
 import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import { Column, type ColumnShape } from "./column.ts";
+import type { LaneSource } from "./lane.ts";
 import type { Page, Pages } from "./pages.ts";
 
 /** A column of numbers, whose encoding is also its chunks. */
@@ -18,6 +19,10 @@ export abstract class PackedColumn<Kind extends Page> extends Column {
 
   get chunkCount(): number {
     return Math.ceil(this.byteLength / CHUNK_BYTES);
+  }
+
+  adopt(source: LaneSource): void {
+    this.adoptLane(this.pages, source(""), this.chunkShift);
   }
 
   writeChunks(first: number, count: number, target: Uint8Array): void {

@@ -1,4 +1,6 @@
 import { bytesEqual } from "@cresset/crypto";
+import { StateDecodingError } from "../errors.ts";
+import { isSamePage, type Lane, type LaneKind } from "./lane.ts";
 
 export type Page = Uint8Array<ArrayBuffer> | Uint32Array<ArrayBuffer>;
 
@@ -66,6 +68,24 @@ export class Pages<Kind extends Page> {
       target.set(new Uint8Array(this.table[(position - offset) / size].buffer, offset, length), position - start);
       position += length;
     }
+  }
+
+  /** Call it on a clone that is never written. */
+  lane(kind: LaneKind, count: number, elementBytes: number): Lane {
+    const pages = this.table.map((page) => page.buffer);
+    return { kind, byteLength: count * elementBytes, elementBytes, pageBytes: this.blank.byteLength, pages };
+  }
+
+  /** Takes the lane's pages in place of those that differ, and tells `onChange` of their elements. */
+  adopt({ pages, pageBytes, elementBytes }: Lane, onChange: (first: number, last: number) => void): void {
+    if (pageBytes !== this.blank.byteLength) throw new StateDecodingError(`it has pages of ${pageBytes} bytes`);
+    const perPage = pageBytes / elementBytes;
+    this.owned = [];
+    this.table = pages.map((buffer, index) => {
+      if (isSamePage(buffer, this.table[index]?.buffer)) return this.table[index];
+      onChange(index * perPage, (index + 1) * perPage - 1);
+      return (this.blank instanceof Uint8Array ? new Uint8Array(buffer) : new Uint32Array(buffer)) as Kind;
+    });
   }
 
   private takeOwnership(index: number): Kind {

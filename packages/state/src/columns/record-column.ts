@@ -5,9 +5,18 @@ import type { MerkleNode } from "../merkle/merkle-node.ts";
 import { fixedSizeOf, writeRecordRoots } from "../merkle/record-roots.ts";
 import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import { Column, type ColumnShape } from "./column.ts";
+import type { Lane, LaneSource } from "./lane.ts";
 import { Pages } from "./pages.ts";
 
 const TARGET_PAGE_BYTES = 4096;
+/** These lose records at the front. The others change in place, or only grow. */
+const QUEUES = new Set([
+  "pendingDeposits",
+  "pendingPartialWithdrawals",
+  "pendingConsolidations",
+  "builderPendingWithdrawals",
+  "ptcWindow",
+]);
 
 type BytePages = Pages<Uint8Array<ArrayBuffer>>;
 
@@ -48,6 +57,14 @@ export class RecordColumn<Item> extends Column {
 
   clone(shape: ColumnShape = this.shape): RecordColumn<Item> {
     return new RecordColumn(shape, this.count, this.treeFor(shape), this.type, this.pages.clone());
+  }
+
+  lanes(): Record<string, Lane> {
+    return { "": this.pages.lane(QUEUES.has(this.shape.name) ? "queue" : "records", this.count, this.size) };
+  }
+
+  adopt(source: LaneSource): void {
+    this.adoptLane(this.pages, source(""), 0);
   }
 
   get(index: number): Item {

@@ -2,6 +2,7 @@ import { UINT64_MAX } from "@cresset/spec";
 import { StateRangeError } from "../errors.ts";
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import type { ColumnShape } from "./column.ts";
+import type { Lane, LaneSource } from "./lane.ts";
 import { PackedColumn } from "./packed-column.ts";
 import { Pages } from "./pages.ts";
 
@@ -45,6 +46,15 @@ export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
     const copy = new Uint64Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
     copy.contents = this.revision;
     return copy;
+  }
+
+  lanes(): Record<string, Lane> {
+    return { "": this.pages.lane("numbers", this.count, 8) };
+  }
+
+  override adopt(source: LaneSource): void {
+    super.adopt(source);
+    this.contents = undefined;
   }
 
   /** The same object for as long as nothing is written, in clones too. It tells whether something derived still holds. */

@@ -1,6 +1,7 @@
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import type { ColumnShape } from "./column.ts";
+import type { Lane } from "./lane.ts";
 import { PackedColumn } from "./packed-column.ts";
 import { Pages } from "./pages.ts";
 import { PAGE_ELEMENTS } from "./uint64-column.ts";
@@ -31,6 +32,10 @@ export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
 
   clone(shape: ColumnShape = this.shape, tree: MerkleCache = this.treeFor(shape)): Uint8Column {
     return new Uint8Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+  }
+
+  lanes(): Record<string, Lane> {
+    return { "": this.pages.lane("flags", this.count, 1) };
   }
 
   get(index: number): number {

@@ -7,6 +7,7 @@ import type { MerkleNode } from "../merkle/merkle-node.ts";
 import { GROUP_DEPTH } from "../merkle/subtree.ts";
 import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import { Column, type ColumnShape } from "./column.ts";
+import type { Lane, LaneSource } from "./lane.ts";
 import { Pages } from "./pages.ts";
 import { BLANK_UINT8_PAGE, Uint8Column } from "./uint8-column.ts";
 import { PAGE_ELEMENTS, PAGE_MASK, PAGE_SHIFT, Uint64Column } from "./uint64-column.ts";
@@ -156,6 +157,24 @@ export class Validators extends Column {
       slashed: slashed.clone(shape, tree),
       numbers: numbers.map((column) => column.clone(shape, tree)),
     });
+  }
+
+  lanes(): Record<string, Lane> {
+    const { pubkeys, credentials, slashed, numbers } = this.fields;
+    return {
+      pubkey: pubkeys.lane("keys", this.count, PUBKEY_WORDS * 4),
+      withdrawalCredentials: credentials.lane("records", this.count, CREDENTIAL_WORDS * 4),
+      slashed: slashed.lanes()[""],
+      ...Object.fromEntries(NUMBERS.map(({ name }, position) => [name, numbers[position].lanes()[""]])),
+    };
+  }
+
+  adopt(source: LaneSource): void {
+    const { pubkeys, credentials, slashed, numbers } = this.fields;
+    this.adoptLane(pubkeys, source("pubkey"), 0);
+    this.adoptLane(credentials, source("withdrawalCredentials"), 0);
+    slashed.adopt(() => source("slashed"));
+    for (const [position, { name }] of NUMBERS.entries()) numbers[position].adopt(() => source(name));
   }
 
   /** A copy of the whole record. Loops should read single fields instead. */

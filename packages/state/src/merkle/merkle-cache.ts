@@ -44,6 +44,11 @@ export class MerkleCache {
     this.stale[group] = 1;
   }
 
+  touchRange(firstChunk: number, lastChunk: number): void {
+    this.touch(lastChunk);
+    this.stale.fill(1, this.groupOf(firstChunk), this.groupOf(lastChunk));
+  }
+
   /** The root of the chunks, before any length is mixed in. */
   root(source: ChunkSource): Uint8Array {
     this.refresh(source);

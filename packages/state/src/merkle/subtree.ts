@@ -83,7 +83,7 @@ export class Subtree {
 
   private copyOfLayer(index: number, width: number): Uint8Array {
     const layer = new Uint8Array((width + (width % 2)) * CHUNK_BYTES);
-    if (index < this.layers.length) layer.set(this.layers[index]);
+    if (index < this.layers.length) layer.set(this.layers[index].subarray(0, layer.length));
     if (width % 2 === 1) layer.set(zeroRoot(this.groupDepth + index), width * CHUNK_BYTES);
     return layer;
   }
