@@ -8,7 +8,8 @@ import {
   type RunningServer,
   startServer,
 } from "@cresset/api";
-import { ProductionError, StateUnavailable, WorkRefused } from "@cresset/chain";
+import { PayloadUnavailable, ProductionError, StateUnavailable, WorkRefused } from "@cresset/chain";
+import { DamagedDataError, DiskFullError } from "@cresset/storage";
 import { Counter, Histogram, type Registry } from "prom-client";
 import { blobHandlers } from "./handlers/blobs.ts";
 import { blockHandlers } from "./handlers/blocks.ts";
@@ -55,7 +56,11 @@ function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
 
 function explain(error: unknown): ApiError | undefined {
   if (error instanceof ProductionError) return new ApiError(error.reason === "bad_request" ? 400 : 503, error.message);
-  if (!(error instanceof StateUnavailable || error instanceof WorkRefused)) return undefined;
+  // Their own messages name the data folder, which is no business of a caller's.
+  if (error instanceof DamagedDataError) return new ApiError(503, "This is damaged on disk, and is being mended");
+  if (error instanceof DiskFullError) return new ApiError(503, "The node's disk is full");
+  if (!(error instanceof StateUnavailable || error instanceof WorkRefused || error instanceof PayloadUnavailable))
+    return undefined;
   return new ApiError(503, `The node cannot answer now: ${error.message}`);
 }
 

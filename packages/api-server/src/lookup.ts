@@ -1,8 +1,8 @@
 // From the ids in requests to the chain's blocks and states.
 import { type Answer, ApiError, type ChainId, type Standing, type ValidatorId } from "@cresset/api";
-import type { Chain, FoundState } from "@cresset/chain";
+import type { Chain, FoundState, Outline } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
-import { type ForkName, GENESIS_SLOT, narrow, type SignedBlock, slotOfEncodedBlock } from "@cresset/spec";
+import { type ForkName, GENESIS_SLOT, narrow, type SignedBlock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { findValidator } from "@cresset/state-transition";
 import type { SlotAndRoot } from "@cresset/storage";
@@ -33,8 +33,8 @@ export async function standingOf(chain: Chain, block: SlotAndRoot): Promise<Stan
 export async function blockWithRoot(chain: Chain, root: Hex): Promise<SlotAndRoot | undefined> {
   const node = chain.forkChoice.get(root);
   if (node !== undefined) return node;
-  const bytes = await chain.history.blockBytes(root);
-  return bytes && { root, slot: narrow(slotOfEncodedBlock(bytes)) };
+  const slot = await chain.history.slotOf(root);
+  return slot === undefined ? undefined : { root, slot };
 }
 
 export async function canonicalBlockAt(chain: Chain, slot: number): Promise<SlotAndRoot | undefined> {
@@ -54,10 +54,19 @@ export async function findBlock(chain: Chain, id: ChainId): Promise<SlotAndRoot>
   return block;
 }
 
-export async function readBlock(chain: Chain, { root }: SlotAndRoot): Promise<SignedBlock> {
-  const block = await chain.history.block(root);
+async function held<Block>(chain: Chain, root: Hex, read: () => Promise<Block | undefined>): Promise<Block> {
+  const block = await chain.losses.patiently(read);
   if (block === undefined) throw new ApiError(404, `Block not found: ${root} has been pruned`);
   return block;
+}
+
+export function readBlock(chain: Chain, { root }: SlotAndRoot): Promise<SignedBlock> {
+  return held(chain, root, () => chain.history.block(root));
+}
+
+/** For an answer that has no transactions in it, and so need not wait for the engine. */
+export function readOutline(chain: Chain, { root }: SlotAndRoot): Promise<Outline> {
+  return held(chain, root, () => chain.history.outline(root));
 }
 
 async function searchState(chain: Chain, id: ChainId): Promise<FoundState | undefined> {

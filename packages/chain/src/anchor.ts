@@ -3,10 +3,12 @@ import { ForkChoice } from "@cresset/fork-choice";
 import { blockRootOf, encodeSignedBlock, GENESIS_SLOT, narrow, type SignedBlock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { genesisBlock, latestBlockHeader, latestBlockRoot } from "@cresset/state-transition";
-import { Batch, type ChainStore, type SlotAndRoot } from "@cresset/storage";
+import { Batch, type ChainStore, type HistoryRecord, type SlotAndRoot } from "@cresset/storage";
 import { summarize } from "./block-summary.ts";
-import { type Gap, gapsBelow, putGaps, readGaps } from "./history/gaps.ts";
-import { parentPayloadOf } from "./history/old-blocks.ts";
+import { markRecord } from "./history/engine-payloads.ts";
+import { type Gap, gapsBelow, gapUnder, putGaps, readGaps } from "./history/gaps.ts";
+import { type StoreContext, StoredStates } from "./states/stored-states.ts";
+import { ARCHIVED_NAME, SWEPT_NAME } from "./upkeep/cursors.ts";
 
 /** Where a chain starts. It is trusted, and nothing before it is ever reverted. */
 export interface Anchor {
@@ -22,6 +24,8 @@ export interface AnchorRecord {
   readonly root: Hex;
   readonly slot: number;
   readonly stateSlot: number;
+  /** The slot of the state that the operator gave. A repair moves the anchor on, and leaves this. */
+  readonly beganAt: number;
   readonly genesisTime: number;
   readonly genesisValidatorsRoot: Uint8Array;
 }
@@ -31,7 +35,9 @@ export class AnchorError extends Error {}
 
 const RECORD_NAME = "anchor";
 
-function blockOf({ state, block }: Anchor, root: Uint8Array): SignedBlock | undefined {
+/** A genesis block follows from its state. */
+export function blockOf({ state, block }: Anchor): SignedBlock | undefined {
+  const root = latestBlockRoot(state);
   const { slot } = state.latestBlockHeader;
   if (block !== undefined) {
     const givenRoot = blockRootOf(state.spec, block.message);
@@ -45,21 +51,17 @@ function blockOf({ state, block }: Anchor, root: Uint8Array): SignedBlock | unde
   return { ...genesis, message: { ...genesis.message, stateRoot: latestBlockHeader(state).stateRoot } };
 }
 
-/** Drops what an earlier anchor's chain left, but for its genesis state and its finalized blocks before the new anchor. */
-async function dropEarlierChain(store: ChainStore, batch: Batch, { root, slot }: SlotAndRoot): Promise<void> {
-  for (const state of store.states()) if (state.slot !== GENESIS_SLOT) batch.deleteState(state);
-  const later = await store.canonicalBlocks(slot, Number.POSITIVE_INFINITY);
-  for (const block of later) batch.deleteFinalizedSlot(block.slot);
+/** Drops the blocks that an earlier anchor's chain left, but for its finalized ones before the new anchor. */
+async function dropEarlierChain(store: ChainStore, batch: Batch, anchor: SlotAndRoot): Promise<HistoryRecord[]> {
   // The anchor's own block goes too, with its payload: the new fork choice must find that missing, and check it anew.
-  for (const block of [...later, ...(await store.unfinalizedBlocks()), { root, slot }]) batch.deleteBlock(block);
+  for (const block of [...(await store.unfinalizedBlocks()), anchor]) batch.deleteBlock(block);
+  const later = await store.canonicalBlocks(anchor.slot, Number.POSITIVE_INFINITY);
+  return later.map((block) => markRecord("void", block));
 }
 
 async function gapsUnder(store: ChainStore, { root, slot }: SlotAndRoot, block?: SignedBlock): Promise<Gap[]> {
   if (slot === GENESIS_SLOT) return [];
-  const newest =
-    block === undefined
-      ? { root, end: slot + 1 }
-      : { root: toHex(block.message.parentRoot), end: slot, childBuildsOn: parentPayloadOf(block) };
+  const newest = block === undefined ? { root, end: slot + 1 } : gapUnder(block, -1);
   return gapsBelow(store, slot, newest, await readGaps(store));
 }
 
@@ -69,46 +71,64 @@ function awaitsPayload(state: BeaconState, slot: number): boolean {
   return !bytesEqual(state.latestBlockHash, state.latestExecutionPayloadBid.blockHash);
 }
 
-/** Checks the anchor and stores all that a restart needs, in one batch, in place of any earlier anchor. */
-export async function storeAnchor(
-  store: ChainStore,
-  anchor: Anchor,
-): Promise<{ record: AnchorRecord; forkChoice: ForkChoice }> {
-  const { state, genesisState } = anchor;
+export interface Footing {
+  readonly record: AnchorRecord;
+  readonly forkChoice: ForkChoice;
+}
+
+/** Makes `state` the one that the chain goes on from, once `batch` is committed. */
+export function putFooting(batch: Batch, state: BeaconState, beganAt: number): Footing {
   const { spec, genesisValidatorsRoot } = state;
-  const rootBytes = latestBlockRoot(state);
-  const block = blockOf(anchor, rootBytes);
   const header = latestBlockHeader(state);
-  const [root, slot] = [toHex(rootBytes), narrow(header.slot)];
-  if (slot > state.slot) throw new AnchorError(`the state of slot ${state.slot} follows a block of slot ${slot}`);
-  const record = { root, slot, stateSlot: state.slot, genesisTime: narrow(state.genesisTime), genesisValidatorsRoot };
+  const [root, slot] = [toHex(latestBlockRoot(state)), narrow(header.slot)];
+  const genesisTime = narrow(state.genesisTime);
+  const record = { root, slot, stateSlot: state.slot, beganAt, genesisTime, genesisValidatorsRoot };
   const summary = summarize(root, header, state);
   const forkChoice = ForkChoice.fromAnchor(spec, summary, state.slot, awaitsPayload(state, slot) ? "missing" : "valid");
+  batch
+    .finalizeBlock(record)
+    .putForkChoice(forkChoice.encode())
+    .putJson(RECORD_NAME, { ...record, genesisValidatorsRoot: toHex(genesisValidatorsRoot) })
+    .deleteMetadata(SWEPT_NAME)
+    .deleteMetadata(ARCHIVED_NAME);
+  return { record, forkChoice };
+}
+
+/** Does nothing if the store has it. The caller has checked that it is this chain's. */
+export async function storeGenesisState(context: StoreContext, state: BeaconState): Promise<void> {
+  const stored = new StoredStates(context);
+  if ((await stored.genesis()) === undefined) await stored.save(toHex(latestBlockRoot(state)), state);
+}
+
+/** Checks the anchor, stores its state, and then puts it in the place of any earlier anchor in one batch. */
+export async function storeAnchor(context: StoreContext, anchor: Anchor): Promise<Footing> {
+  const { store } = context;
+  const { state, genesisState } = anchor;
+  const { spec, genesisValidatorsRoot } = state;
+  const block = blockOf(anchor);
+  const id = { root: toHex(latestBlockRoot(state)), slot: narrow(state.latestBlockHeader.slot) };
+  if (id.slot > state.slot) throw new AnchorError(`the state of slot ${state.slot} follows a block of slot ${id.slot}`);
 
   const { CONFIG_NAME: name, GENESIS_FORK_VERSION: genesisForkVersion } = spec.config;
-  store.tieTo({ name, genesisForkVersion, genesisValidatorsRoot, genesisTime: record.genesisTime });
-  const text = JSON.stringify({ ...record, genesisValidatorsRoot: toHex(genesisValidatorsRoot) });
+  store.tieTo({ name, genesisForkVersion, genesisValidatorsRoot, genesisTime: narrow(state.genesisTime) });
+  if (genesisState !== undefined) await storeGenesisState(context, genesisState);
+  await new StoredStates(context).save(id.root, state);
   const batch = new Batch();
-  await dropEarlierChain(store, batch, record);
-  if (block !== undefined) batch.putBlock(record, encodeSignedBlock(spec, block));
-  putGaps(batch, await gapsUnder(store, record, block));
-  if (genesisState !== undefined) {
-    const id = { slot: GENESIS_SLOT, root: toHex(latestBlockRoot(genesisState)) };
-    batch.putState(await store.writeState(id, genesisState.encode()));
-  }
-  batch
-    .putState(await store.writeState({ slot: state.slot, root }, state.encode()))
-    .finalizeBlock({ slot, root })
-    .putForkChoice(forkChoice.encode())
-    .putMetadata(RECORD_NAME, Buffer.from(text));
-  await store.commit(batch);
-  return { record, forkChoice };
+  const voids = await dropEarlierChain(store, batch, id);
+  if (block !== undefined) batch.putBlock(id, encodeSignedBlock(spec, block));
+  putGaps(batch, await gapsUnder(store, id, block));
+  const footing = putFooting(batch, state, state.slot);
+  await store.history.write(voids, batch);
+  return footing;
 }
 
 /** Nothing if the store holds no chain yet. */
 export async function readAnchorRecord(store: ChainStore): Promise<AnchorRecord | undefined> {
-  const bytes = await store.metadata(RECORD_NAME);
-  if (bytes === undefined) return undefined;
-  const stored = JSON.parse(new TextDecoder().decode(bytes));
-  return { ...stored, genesisValidatorsRoot: fromHex(stored.genesisValidatorsRoot, 32) };
+  type Stored = Omit<AnchorRecord, "genesisValidatorsRoot" | "beganAt"> & {
+    genesisValidatorsRoot: Hex;
+    beganAt?: number;
+  };
+  const stored = await store.json<Stored>(RECORD_NAME);
+  if (stored === undefined) return undefined;
+  return { beganAt: stored.stateSlot, ...stored, genesisValidatorsRoot: fromHex(stored.genesisValidatorsRoot, 32) };
 }

@@ -1,10 +1,9 @@
 // Builds the chain's parts, joins them and sets them going.
 import { type Hex, sharedKzg } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
-import type { ForkChoice } from "@cresset/fork-choice";
 import { SlotClock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import type { AnchorRecord } from "./anchor.ts";
+import type { Footing } from "./anchor.ts";
 import { Availability } from "./availability/availability.ts";
 import { SidecarIntake } from "./availability/sidecar-intake.ts";
 import { Sidecars } from "./availability/sidecars.ts";
@@ -15,7 +14,9 @@ import { Custody } from "./custody/custody.ts";
 import { DepositChecker } from "./deposit-checker.ts";
 import { Emitter } from "./emitter.ts";
 import { EngineDriver } from "./engine-driver.ts";
+import { Eras } from "./eras/eras.ts";
 import type { ChainEventMap, ChainHead } from "./events.ts";
+import { EnginePayloads } from "./history/engine-payloads.ts";
 import { readGaps } from "./history/gaps.ts";
 import { History } from "./history/history.ts";
 import { HistoryFiller } from "./history/history-filler.ts";
@@ -29,12 +30,17 @@ import { replayTail } from "./import/resume.ts";
 import { Writer } from "./import/writer.ts";
 import { collectLightClientData } from "./light-client/follow-chain.ts";
 import type { LightClientData } from "./light-client/light-client-data.ts";
-import { ChainMetrics } from "./metrics.ts";
+import type { ChainMetrics } from "./metrics.ts";
 import { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
+import { Losses } from "./repair/losses.ts";
 import { runSlotRoutine } from "./slot-routine.ts";
 import { CommitteeStates } from "./states/committee-states.ts";
+import { loadShufflings, saveShufflings } from "./states/saved-shufflings.ts";
 import { StateKeeper } from "./states/state-keeper.ts";
 import { States } from "./states/states.ts";
+import { observeUpkeep } from "./upkeep/metrics.ts";
+import { settleRetention } from "./upkeep/retention.ts";
+import { Upkeep } from "./upkeep/upkeep.ts";
 import type { VerificationContext } from "./verification/block-candidate.ts";
 import { BlockVerifier } from "./verification/block-verifier.ts";
 import { VerificationMemory } from "./verification/memory.ts";
@@ -56,6 +62,9 @@ export interface ChainParts {
   readonly history: History;
   readonly filler: HistoryFiller;
   readonly stateHistory: StateHistory;
+  readonly upkeep: Upkeep;
+  readonly losses: Losses;
+  readonly eras: Eras;
   readonly lightClient: LightClientData;
   readonly confirmer: Confirmer | undefined;
   readonly committees: CommitteeStates;
@@ -66,19 +75,32 @@ export interface ChainParts {
   close(): Promise<void>;
 }
 
-function createContext(
-  { spec, clock, store, caches, verifier, log, registry }: ChainOptions,
-  anchor: AnchorRecord,
-  forkChoice: ForkChoice,
-  closing: AbortSignal,
-): ChainContext {
-  const metrics = new ChainMetrics(registry);
-  for (const counter of Object.values(caches.counters)) counter.reportTo(registry);
-  return {
+/** What must be right before anything else is built. It registers no metric, so it can be tried again. */
+interface Core {
+  readonly base: ChainContext;
+  readonly head: ChainHead;
+  readonly stop: AbortController;
+}
+
+export interface Opening extends Footing {
+  /** The anchor's, when it is at hand. */
+  readonly state?: BeaconState;
+}
+
+export async function restoreCore(options: ChainOptions, metrics: ChainMetrics, opening: Opening): Promise<Core> {
+  const { spec, clock, store, caches, verifier, log } = options;
+  const { record: anchor, forkChoice, state } = opening;
+  const stop = new AbortController();
+  const closing = stop.signal;
+  const retention = await settleRetention(store, options.retention);
+  const base: ChainContext = {
     spec,
     clock: new SlotClock(spec, anchor.genesisTime, clock),
     anchor,
     store,
+    retention,
+    payloads: new EnginePayloads(spec, options.payloadSource ?? options.engine, retention.payloads),
+    caches,
     forkChoice,
     states: new States({ spec, store, caches, metrics, closing }, forkChoice, anchor),
     verifier,
@@ -87,24 +109,19 @@ function createContext(
     log,
     closing,
   };
+  if (state !== undefined) base.states.add(anchor.root, state);
+  await loadShufflings(base);
+  await replayTail(base);
+  await dropBannedBlocks(base, new Set(options.bannedRoots));
+  return { base, head: await computeHead(base), stop };
 }
 
-/** `anchorState` is given on the first start, when it is at hand. */
-export async function assemble(
-  options: ChainOptions,
-  anchor: AnchorRecord,
-  forkChoice: ForkChoice,
-  anchorState?: BeaconState,
-): Promise<ChainParts> {
-  const stop = new AbortController();
-  const base = createContext(options, anchor, forkChoice, stop.signal);
-  if (anchorState !== undefined) base.states.add(anchor.root, anchorState);
-  await replayTail(base);
+export async function assemble(options: ChainOptions, { base, head: firstHead, stop }: Core): Promise<ChainParts> {
+  const { forkChoice } = base;
   const banned = new Set(options.bannedRoots);
-  await dropBannedBlocks(base, banned);
-
+  for (const counter of Object.values(options.caches.counters)) counter.reportTo(options.registry);
   const voteQueue = new VoteQueue(forkChoice);
-  const writer = new Writer(base, voteQueue, await computeHead(base));
+  const writer = new Writer(base, voteQueue, firstHead);
   const head = (): ChainHead => writer.head;
   const context = { ...base, memory: new VerificationMemory(base.clock, banned), head };
   const { engine, safeSlotsToImportOptimistically = DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } = options;
@@ -120,6 +137,7 @@ export async function assemble(
   const filler = new HistoryFiller(context, work, backgroundVerifier, await readGaps(context.store));
   const history = new History(context, head, () => filler.gaps);
   const keeper = new StateKeeper(context);
+  const upkeep = await Upkeep.open(context, filler, keeper);
   const committees = new CommitteeStates(context, head, options.registry);
   const deposits = new DepositChecker(backgroundVerifier, work);
   const lightClient = await collectLightClientData(context, head(), background);
@@ -127,6 +145,7 @@ export async function assemble(
   const driver = engine && new EngineDriver(context, writer, judge, history, custody, engine, confirmer?.rule);
 
   context.metrics.observe(forkChoice, head);
+  observeUpkeep(upkeep, context.store, options.registry);
   const stopRoutine = runSlotRoutine({
     context,
     writer,
@@ -138,9 +157,11 @@ export async function assemble(
     confirmer: options.fastConfirmation === true ? confirmer : undefined,
     background,
   });
+  const stopUpkeep = upkeep.start(background);
   let closed: Promise<void> | undefined;
   const close = async (): Promise<void> => {
     stopRoutine();
+    stopUpkeep();
     custody.close();
     availability.close();
     intake.close();
@@ -148,7 +169,8 @@ export async function assemble(
     await work.close();
     await background.idle();
     await writer.saveForkChoice();
-    await keeper.keepFinalized();
+    await keeper.keepAll(writer.head);
+    await saveShufflings(context, writer.head.state.epoch);
   };
 
   return {
@@ -163,6 +185,9 @@ export async function assemble(
     history,
     filler,
     stateHistory: new StateHistory(context, history, head),
+    upkeep,
+    losses: new Losses(context, filler, custody, backgroundVerifier),
+    eras: new Eras(context, history, filler),
     lightClient,
     confirmer,
     committees,

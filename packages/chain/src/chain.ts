@@ -1,6 +1,6 @@
 import type { Hex } from "@cresset/crypto";
 import type { ExecutionEngine, ForkchoiceState } from "@cresset/execution";
-import { type BlockNode, type Checkpoint, type FastConfirmation, ForkChoice, type NodeRef } from "@cresset/fork-choice";
+import type { BlockNode, Checkpoint, FastConfirmation, ForkChoice, NodeRef } from "@cresset/fork-choice";
 import {
   encodeSignedBlock,
   type SignedBlock,
@@ -11,13 +11,14 @@ import {
   type Verdict,
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import { attachCaches } from "@cresset/state-transition";
-import { type Anchor, type AnchorRecord, readAnchorRecord, storeAnchor } from "./anchor.ts";
-import { assemble, type ChainParts } from "./assembly.ts";
+import type { DiskTrouble } from "@cresset/storage";
+import type { Anchor, AnchorRecord } from "./anchor.ts";
+import type { ChainParts } from "./assembly.ts";
 import type { Sidecars } from "./availability/sidecars.ts";
 import { checkpointOf } from "./block-summary.ts";
 import type { Custody } from "./custody/custody.ts";
 import { forkchoiceStateOf } from "./engine-driver.ts";
+import type { Eras } from "./eras/eras.ts";
 import type { ChainEvents, ChainHead, Source } from "./events.ts";
 import type { History } from "./history/history.ts";
 import type { HistoryFiller } from "./history/history-filler.ts";
@@ -26,8 +27,12 @@ import { BlockJob } from "./import/block-job.ts";
 import type { Imported, ImportOptions, Reception } from "./import/import-job.ts";
 import { PayloadJob } from "./import/payload-job.ts";
 import type { LightClientData } from "./light-client/light-client-data.ts";
+import { resumeParts, startParts } from "./opening.ts";
 import type { ChainOptions } from "./options.ts";
+import type { Losses } from "./repair/losses.ts";
 import type { Effort } from "./states/states.ts";
+import type { Retention } from "./upkeep/retention.ts";
+import type { Upkeep } from "./upkeep/upkeep.ts";
 import { checkForkOfBlock } from "./verification/block-candidate.ts";
 import { isEquivocation, type VerificationMemory } from "./verification/memory.ts";
 import type { VoteIntake } from "./vote-intake.ts";
@@ -63,6 +68,10 @@ export class Chain {
   readonly history: History;
   readonly filler: Readonly<HistoryFiller>;
   readonly stateHistory: StateHistory;
+  readonly retention: Retention;
+  readonly upkeep: Omit<Upkeep, "start">;
+  readonly losses: Losses;
+  readonly eras: Eras;
   readonly lightClient: Omit<LightClientData, "open" | "addBlock" | "setHead">;
   readonly votes: VoteIntake;
   readonly work: Pick<WorkQueue, "run" | "judge">;
@@ -80,6 +89,10 @@ export class Chain {
     this.history = parts.history;
     this.filler = parts.filler;
     this.stateHistory = parts.stateHistory;
+    this.retention = parts.context.retention;
+    this.upkeep = parts.upkeep;
+    this.losses = parts.losses;
+    this.eras = parts.eras;
     this.lightClient = parts.lightClient;
     this.votes = parts.votes;
     this.work = parts.work;
@@ -90,18 +103,18 @@ export class Chain {
    * Throws `AnchorError`, with nothing changed, if the anchor is unsound.
    */
   static async start(options: ChainOptions, anchor: Anchor): Promise<Chain> {
-    attachCaches(anchor.state, options.caches);
-    const { record, forkChoice } = await storeAnchor(options.store, anchor);
-    return new Chain(await assemble(options, record, forkChoice, anchor.state));
+    return new Chain(await startParts(options, anchor));
   }
 
-  /** Goes on from where the store's chain stopped, however it did. Nothing if the store holds none. */
+  /** Goes on from where the store's chain stopped, however it did. Nothing if it holds none. Throws `ChainLostError`. */
   static async resume(options: ChainOptions): Promise<Chain | undefined> {
-    const record = await readAnchorRecord(options.store);
-    if (record === undefined) return undefined;
-    const snapshot = await options.store.forkChoice();
-    if (snapshot === undefined) throw new Error("The database has lost its fork choice. Start again from a checkpoint");
-    return new Chain(await assemble(options, record, ForkChoice.decode(options.spec, snapshot)));
+    const parts = await resumeParts(options);
+    return parts && new Chain(parts);
+  }
+
+  /** Why the last write has failed, until writes succeed again. */
+  get diskTrouble(): DiskTrouble | undefined {
+    return this.parts.context.store.disk.trouble;
   }
 
   get genesisTime(): number {
@@ -217,7 +230,7 @@ export class Chain {
     return this.parts.background.idle();
   }
 
-  /** Finishes the imports under way and stores fork choice. */
+  /** Finishes the imports under way and stores what makes the next start quick. */
   close(): Promise<void> {
     return this.parts.close();
   }

@@ -17,10 +17,11 @@ import {
   ZERO_HASH,
 } from "@cresset/fork-choice";
 import { blobCommitmentsOf, type Cancel, GENESIS_SLOT, isForkFrom } from "@cresset/spec";
-import type { SlotAndRoot } from "@cresset/storage";
+import { isDamagedItem, type SlotAndRoot } from "@cresset/storage";
 import type { BackgroundWork } from "./background-work.ts";
 import type { Custody } from "./custody/custody.ts";
 import type { ChainHead } from "./events.ts";
+import { PayloadUnavailable } from "./history/engine-payloads.ts";
 import type { History } from "./history/history.ts";
 import type { Writer } from "./import/writer.ts";
 import type { VerificationContext } from "./verification/block-candidate.ts";
@@ -80,6 +81,8 @@ export class EngineDriver {
         await this.send(this.writer.head);
       }
     } catch (error) {
+      // An engine that lacks the transactions of finalized payloads has to sync from its own peers.
+      if (error instanceof PayloadUnavailable || isDamagedItem(error)) return;
       if (!(error instanceof EngineError)) throw error;
       this.forgetWhatWasSent();
       this.context.log.debug({ error: error.message }, "The execution client was not told of the head");
@@ -143,7 +146,7 @@ export class EngineDriver {
     if (clock.currentSlot < this.nextCatchUpSlot || clock.currentSlot - head.slot > MAX_RESENT_SLOTS) return;
     this.nextCatchUpSlot = clock.currentSlot + SLOTS_BETWEEN_CATCH_UPS;
     const first = Math.max(head.slot - MAX_RESENT_SLOTS, this.history.earliestSlot);
-    for await (const block of this.history.blocksByRange(first, head.slot + 1 - first)) {
+    for (const block of await this.history.rootsByRange(first, head.slot + 1 - first)) {
       // An engine that cannot place the oldest is further behind, and has to sync from its own peers.
       if (closing.aborted || (await this.offer(block)) === false) return;
     }

@@ -14,6 +14,8 @@ function countActive({ validators, epoch }: BeaconState): number {
   return count;
 }
 
+const byRegistry = new WeakMap<Registry, ChainMetrics>();
+
 export class ChainMetrics {
   readonly reorgs: Counter;
   readonly stateCacheMisses: Counter;
@@ -25,7 +27,14 @@ export class ChainMetrics {
   private readonly importSeconds: Histogram<"kind">;
   private active = { epoch: -1, count: 0 };
 
-  constructor(private readonly registry: Registry) {
+  /** A start that has failed and is tried again finds its metrics registered. */
+  static of(registry: Registry): ChainMetrics {
+    const metrics = byRegistry.get(registry) ?? new ChainMetrics(registry);
+    byRegistry.set(registry, metrics);
+    return metrics;
+  }
+
+  private constructor(private readonly registry: Registry) {
     const registers = [registry];
     const counter = (name: string, help: string): Counter => new Counter({ name, help, registers });
     this.reorgs = counter("beacon_reorgs_total", "Changes of head to a block that does not descend from the last");

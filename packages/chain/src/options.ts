@@ -6,6 +6,8 @@ import type { ChainStore } from "@cresset/storage";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import type { DataAvailability } from "./availability/availability.ts";
+import type { PayloadSource } from "./history/engine-payloads.ts";
+import type { Retention } from "./upkeep/retention.ts";
 
 export const DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY = 128;
 
@@ -21,6 +23,10 @@ export interface ChainOptions {
   readonly backgroundVerifier?: SignatureVerifier;
   /** Without one, no block or envelope that has a payload is imported. */
   readonly engine?: ExecutionEngine;
+  /** Where old transactions come from, for a chain that is opened only to work on its store. By default, `engine`. */
+  readonly payloadSource?: PayloadSource;
+  /** What is not given stays as the store remembers it. */
+  readonly retention?: Partial<Retention>;
   /** For running recorded blocks whose sidecars are not at hand. */
   readonly availability?: DataAvailability;
   readonly safeSlotsToImportOptimistically?: number;

@@ -174,7 +174,7 @@ describe.each(["fulu", "gloas"])("importing blocks under %s", (fork) => {
     expect(await node.chain.importBlock(first.block, "sync")).toMatchObject({ kind: "ignore", rule: "import_failed" });
     expect([node.chain.forkChoice.get(first.root), node.errors[0].error]).toEqual([
       undefined,
-      "no space left on device",
+      "(memory): the disk is full. Make room on it",
     ]);
     delete records.write;
     await node.sync(first);

@@ -9,7 +9,9 @@ import { decodeState } from "@cresset/state";
 import { ChainStore } from "@cresset/storage";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { hasSharedData, SHARED, unpackShared } from "../../../test-support/shared-data.ts";
-import { TestNode } from "./support/test-node.ts";
+import { newFolder } from "../../storage/test/folders.ts";
+import { recordedRoots, servedRoots } from "./support/stored-chain.ts";
+import { StoringEngine, TestNode } from "./support/test-node.ts";
 
 const availability = { isAvailable: async () => true };
 
@@ -21,6 +23,13 @@ function recorded(name) {
   const roots = JSON.parse(read("roots.json")).filter(({ slot }) => slot > 0);
   const blocks = roots.map(({ slot }) => ({ block: decodeSignedBlock(spec, read(`blocks/${slot}.ssz`)) }));
   return { spec, read, roots, blocks, state: decodeState(spec, read("genesis.ssz")) };
+}
+
+function recordedEras({ types }, { historicalRoots, historicalSummaries }) {
+  return [
+    ...historicalRoots,
+    ...[...historicalSummaries].map((each) => types.capella.HistoricalSummary.hashTreeRoot(each)),
+  ];
 }
 
 describe.skipIf(!hasSharedData("the chain on recorded data"))("recorded chains", () => {
@@ -56,6 +65,36 @@ describe.skipIf(!hasSharedData("the chain on recorded data"))("recorded chains",
     expect((await chain.stateHistory.byRoot(roots.at(-50).state_root)).state.slot).toBe(roots.at(-50).slot);
     expect(node.errors).toEqual([]);
   });
+
+  it.each(["lodestar-all-forks", "prysm-geth"])(
+    "as an archive, serves the state that %s records for every slot",
+    async (name) => {
+      const { roots, blocks, state, read, spec } = recorded(name);
+      const node = await TestNode.start({ state }, roots.at(-1).slot, {
+        availability,
+        engine: new StoringEngine(),
+        retention: { archive: true },
+      });
+      const states = [];
+      node.chain.events.on("block", (event) => states.push(event));
+      for (const block of blocks) await node.sync(block);
+      await (await node.restart()).tidy();
+      const expected = recordedRoots(states);
+      expect(roots.slice(0, -1).map(({ slot }) => expected[slot])).toEqual(
+        roots.slice(0, -1).map((each) => each.state_root),
+      );
+      expect(await servedRoots(node, roots.at(-1).slot)).toEqual(expected);
+      for (const { slot, block_root } of roots) {
+        expect(toHex(await node.chain.history.blockBytes(block_root))).toBe(toHex(read(`blocks/${slot}.ssz`)));
+      }
+
+      const folder = newFolder();
+      for (let era = 0; era <= node.chain.eras.lastFinal; era++) {
+        const root = [state.genesisValidatorsRoot, ...recordedEras(spec, node.chain.head.state)][era];
+        expect(await node.chain.eras.export(era, folder)).toContain(`-0000${era}-${toHex(root).slice(2, 10)}.era`);
+      }
+    },
+  );
 
   it("starts from a finalized checkpoint of another client", async () => {
     const { spec, read, roots, blocks } = recorded("prysm-geth");

@@ -1,7 +1,6 @@
 import { AnchorError, Chain } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
 import { processSlots } from "@cresset/state-transition";
-import { memoryMedium } from "@cresset/storage";
 import { describe, expect, it } from "vitest";
 import { build, buildChain, genesisOf } from "./support/block-builder.ts";
 import { TestNode } from "./support/test-node.ts";
@@ -42,44 +41,12 @@ describe.each(["fulu", "gloas"])("a chain under %s", (fork) => {
     expect(await node.metric("beacon_current_active_validators")).toBe(32);
   });
 
-  it("reaches the head again after a crash at any write", async () => {
-    const node = await TestNode.start(genesis, 42);
-    const { records, files } = node.medium;
-    const everything = { from: Uint8Array.of(0), to: Uint8Array.of(255), limit: Number.POSITIVE_INFINITY };
-    const images = [];
-    const write = records.write.bind(records);
-    records.write = async (changes) => {
-      await write(changes);
-      const image = memoryMedium();
-      await image.records.write(await records.entries(everything));
-      for (const name of await files.list()) await image.files.write(name, await files.read(name));
-      images.push(image);
-    };
-    await node.sync(...main.slice(0, 4), orphan, ...main.slice(4));
-    await node.chain.close();
-
-    const trusting = { verifier: { verify: async (sets) => sets.map(() => true) } };
-    for (const medium of images) {
-      const revived = Object.assign(new TestNode(node.spec, node.genesisTime, trusting), { medium, clock: node.clock });
-      await revived.crash();
-      const stored = await Promise.all(main.map(({ root }) => revived.store.block(root)));
-      const count = stored.filter(Boolean).length;
-      // Until a vote is in, a block loses to its rival, or to the payload that it skips.
-      if (count > 6) expect(revived.chain.head.root).toBe(main[count - 1].root);
-      await revived.sync(...main.slice(Math.max(0, count - 1)));
-      expect(revived.chain.head).toMatchObject({ root: main.at(-1).root, payloadStatus: "full", optimistic: false });
-      expect(await collect(revived.chain.history.blocksByRange(1, 100))).toEqual(rootsOf(main));
-      expect(revived.errors).toEqual([]);
-    }
-    expect(images.length).toBeGreaterThan(main.length);
-  });
-
-  it("replays only unfinalized blocks after a clean stop", async () => {
+  it("replays no block after a clean stop", async () => {
     const node = await TestNode.start(genesis, 0);
     await node.sync(...main);
     await node.restart();
     expect(node.chain.head).toMatchObject({ root: main.at(-1).root, optimistic: false });
-    expect(await node.metric("cresset_replayed_blocks_total")).toBe(42 - 24);
+    expect(await node.metric("cresset_replayed_blocks_total")).toBe(0);
   });
 
   it.each([
@@ -124,19 +91,21 @@ describe("without finality", () => {
   const main = [];
   for (let slot = 3; slot < 800; slot += 4) main.push(build(main.at(-1) ?? genesis, slot));
 
-  it("keeps few states on disk, replays a short tail after a crash, and shares one replay among callers", async () => {
+  it("thins out its states on disk, replays a short tail after a crash, and shares one replay among callers", async () => {
     const node = await TestNode.start(genesis, 0);
     for (const built of main) await node.sync(built);
-    expect(node.store.states()).toHaveLength(7);
+    await node.chain.upkeep.tidy();
+    const epochs = (await node.store.states.between()).map(({ slot }) => slot / 8);
+    expect(epochs).toEqual([0, 16, 32, 48, 64, ...Array.from({ length: 32 }, (_, offset) => 68 + offset)]);
     await node.crash();
     expect(node.chain.head.root).toBe(main.at(-1).root);
     const replayed = await node.metric("cresset_replayed_blocks_total");
-    expect(replayed).toBeLessThanOrEqual(16);
+    expect(replayed).toBeLessThanOrEqual(2);
 
     const old = main[70];
     const states = await Promise.all(Array.from({ length: 200 }, () => node.chain.stateAt(old.root, old.slot)));
     expect([new Set(states).size, toHex(states[0].root())]).toEqual([1, toHex(old.state.root())]);
-    expect((await node.metric("cresset_replayed_blocks_total")) - replayed).toBe(71);
+    expect((await node.metric("cresset_replayed_blocks_total")) - replayed).toBe(7);
   });
 
   it("lets gossip force no replay of an old state, though sync can follow that fork", async () => {

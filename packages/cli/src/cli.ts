@@ -3,6 +3,7 @@ import { describeError } from "@cresset/spec";
 import { Command } from "commander";
 import { beaconCommand } from "./commands/beacon.ts";
 import { bootNodeCommand } from "./commands/boot-node.ts";
+import { dbCommand } from "./commands/db/db.ts";
 import { devCommand } from "./commands/dev.ts";
 import { keysCommand } from "./commands/keys/keys.ts";
 import { replayCommand } from "./commands/replay.ts";
@@ -22,6 +23,7 @@ export async function runCommandLine(argv: readonly string[]): Promise<number> {
     .addCommand(beaconCommand())
     .addCommand(validatorCommand())
     .addCommand(keysCommand())
+    .addCommand(dbCommand())
     .addCommand(bootNodeCommand())
     .addCommand(devCommand())
     .addCommand(replayCommand());

@@ -25,11 +25,14 @@ export function asTextLine(jsonLine: string): string {
   return `${printable([time, level.toUpperCase().padEnd(5), msg.padEnd(10), ...pairs].join(" ").trimEnd())}\n`;
 }
 
-export function createLogger({ debugLevel = "info", logFormat = "text" }: LogOptions): Logger {
+export function createLogger(
+  { debugLevel = "info", logFormat = "text" }: LogOptions,
+  output: NodeJS.WriteStream = process.stdout,
+): Logger {
   // A closed pipe or a full disk under the log must not stop the node.
-  process.stdout.on("error", () => {});
-  const hasScreen = process.stdout.isTTY && process.stdout.columns > 0 && process.env.TERM !== "dumb";
-  const bars = hasScreen && logFormat === "text" ? new ProgressBars(process.stdout) : undefined;
+  output.on("error", () => {});
+  const hasScreen = output.isTTY && output.columns > 0 && process.env.TERM !== "dumb";
+  const bars = hasScreen && logFormat === "text" ? new ProgressBars(output) : undefined;
   const logger = pino(
     {
       level: debugLevel === "crit" ? "fatal" : debugLevel,
@@ -37,7 +40,7 @@ export function createLogger({ debugLevel = "info", logFormat = "text" }: LogOpt
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    { write: (line) => (bars ?? process.stdout).write(logFormat === "json" ? line : asTextLine(line)) },
+    { write: (line) => (bars ?? output).write(logFormat === "json" ? line : asTextLine(line)) },
   );
   if (bars !== undefined && logger.isLevelEnabled("info")) showProgressOn(logger, bars);
   return logger;

@@ -119,5 +119,5 @@ export async function startGethNetwork(flags: string[], blobCount = 1) {
     const where = ["--testnet-dir", folder, "--libp2p-addresses", address, "--datadir", scratchFolder()];
     return startNode(["beacon", ...where, ...FREE_PORTS, ...engine.flags, ...joining]);
   }
-  return { dev, geth, folder, blobs, sendingErrors, join: joinWith };
+  return { dev, geth, datadir, folder, blobs, sendingErrors, join: joinWith };
 }

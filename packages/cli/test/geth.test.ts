@@ -8,7 +8,8 @@ import { Registry } from "prom-client";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { hasGo } from "../../../test-support/shared-data.ts";
 import { devGenesis, gethProgram, plannedGeth, startGethNetwork } from "./geth-network.ts";
-import { expectRefusal, FREE_PORTS, scratchFolder, startNode, until } from "./processes.ts";
+import { sszOf } from "./local-pair.ts";
+import { expectRefusal, FREE_PORTS, run, scratchFolder, startNode, until } from "./processes.ts";
 
 const SLOTS_PER_EPOCH = 8;
 const GLOAS_EPOCH = 6;
@@ -55,6 +56,28 @@ async function checkLateNode({ dev, join: joinWith }, epoch, fork) {
   expect(await late.stop("SIGTERM")).toBe(0);
 }
 
+/** Stops the node, and starts another on its folder that leaves the transactions to geth. */
+async function checkPrunedPayloads({ dev, geth, datadir }) {
+  const routes = ["v2/beacon/blocks", "v1/beacon/execution_payload_envelopes"];
+  const paths = Array.from({ length: (GLOAS_EPOCH + 1) * SLOTS_PER_EPOCH }, (_, slot) =>
+    routes.map((route) => `/eth/${route}/${slot}`),
+  );
+  const answersOf = async (node) => {
+    const answers = [];
+    for (const path of paths.flat()) answers.push(await sszOf(node, path));
+    return answers;
+  };
+  const whole = await answersOf(dev);
+  expect(await dev.stop("SIGTERM")).toBe(0);
+  expect((await run(["db", "prune", "--prune-payloads", "--datadir", datadir, ...geth.flags])).code).toBe(0);
+  const { stdout } = await run(["db", "inspect", "--datadir", datadir]);
+  for (const kind of ["blocks", "payloads"]) expect(stdout).toContain(`${kind} in files, without transactions`);
+  const pruned = await startNode(["dev", "--datadir", datadir, "--external-validators", ...geth.flags, ...FREE_PORTS]);
+  await until(async () => !(await answersOf(pruned)).includes(503));
+  expect(await answersOf(pruned)).toEqual(whole);
+  expect(await pruned.stop("SIGINT")).toBe(0);
+}
+
 /** Every version of `getBlobs` that this geth serves, for blobs that wait in its pool. */
 async function checkPool({ geth: { url, secret }, folder, blobs: [{ hash, blob, cells, proofs }] }) {
   const { spec } = networkFromFolder(folder);
@@ -80,7 +103,8 @@ describe.runIf(hasGo("a network on real geth"))("cresset dev on real geth", () =
 
   test("finalizes across Electra, Fulu, a new blob limit and Gloas, takes in late nodes and outlives geth's restarts", async () => {
     const schedule = ["--fork", "electra", "--fork-epoch", `fulu=1,gloas=${GLOAS_EPOCH}`, "--blob-limit", "2=1"];
-    const network = await startGethNetwork([...schedule, "--validators", "16"], 2);
+    // This geth has no peers, and is wiped below, so only the node can give it the transactions back.
+    const network = await startGethNetwork([...schedule, "--validators", "16", "--prune-payloads=false"], 2);
     const { dev, geth, blobs } = network;
     await checkLateNode(network, 2, "fulu");
     await checkLateNode(network, GLOAS_EPOCH + 1, "gloas");
@@ -112,7 +136,7 @@ describe.runIf(hasGo("a network on real geth"))("cresset dev on real geth", () =
       expect((await dev.get("/eth/v1/node/syncing")).data).toMatchObject({ el_offline: false, is_optimistic: false });
     }
 
-    expect(await dev.stop("SIGTERM")).toBe(0);
+    await checkPrunedPayloads(network);
     await checkPool(network);
   }, 480_000);
 

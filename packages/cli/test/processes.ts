@@ -53,8 +53,10 @@ export async function expectRefusal(parameters, ...parts) {
   expect(code).toBe(1);
 }
 
-export function start(parameters, env = {}) {
-  const child = spawn(process.execPath, [CRESSET, ...parameters, "--log-format", "json"], {
+/** `wrapper` is a command that ends by running the rest. */
+export function start(parameters, env = {}, wrapper = []) {
+  const [command, ...words] = [...wrapper, process.execPath, CRESSET, ...parameters, "--log-format", "json"];
+  const child = spawn(command, words, {
     env: { ...process.env, ...env },
   });
   const exited = once(child, "close");
@@ -89,13 +91,14 @@ export async function startBootNode(network) {
 }
 
 /** Starts a node, and resolves once it serves the API and metrics. */
-export async function startNode(parameters, env = {}) {
-  const { child, exited, logs, logged, errors } = start(parameters, env);
+export async function startNode(parameters, env = {}, wrapper = []) {
+  const { child, exited, logs, logged, errors } = start(parameters, env, wrapper);
   const { url } = await logged("Serving the Beacon API");
   const { url: metricsUrl } = await logged("Serving metrics");
   const get = async (path) => (await fetch(url + path)).json();
   return {
     url,
+    pid: child.pid,
     logs,
     logged,
     get,

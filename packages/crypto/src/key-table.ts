@@ -49,6 +49,23 @@ export class KeyTable {
     Atomics.store(segment, STATUS_OFFSET + slot, (compressed[0] & FLAG_BITS) | STORED);
   }
 
+  /** The y coordinate, if a thread has worked it out. For reading only. */
+  secondHalf(index: number): Uint8Array | undefined {
+    const segment = this.segments[index >>> SEGMENT_SHIFT];
+    const slot = index % SEGMENT_KEYS;
+    if (segment === undefined || Atomics.load(segment, STATUS_OFFSET + slot) !== DECOMPRESSED) return undefined;
+    return segment.subarray(slot * SLOT_BYTES + COMPRESSED_BYTES, (slot + 1) * SLOT_BYTES);
+  }
+
+  /** Stores a key with what `secondHalf` once gave for it. */
+  restore(index: number, compressed: Uint8Array, secondHalf: Uint8Array): void {
+    this.store(index, compressed);
+    const segment = this.segments[index >>> SEGMENT_SHIFT];
+    const slot = index % SEGMENT_KEYS;
+    segment.set(secondHalf, slot * SLOT_BYTES + COMPRESSED_BYTES);
+    Atomics.store(segment, STATUS_OFFSET + slot, DECOMPRESSED);
+  }
+
   /** Throws if the key was never stored, is not on the curve or is the point at infinity. */
   uncompressed(index: number): Uint8Array {
     if (!this.has(index)) throw new RangeError(`no public key is stored for validator ${index}`);

@@ -72,6 +72,13 @@ export interface PooledCell {
   readonly proof: Uint8Array;
 }
 
+/** What an engine keeps of an old payload. Nothing in it has been verified. */
+export interface PayloadBody {
+  readonly transactions: Uint8Array[];
+  /** Empty before Capella. */
+  readonly withdrawals: Value<"Withdrawal">[];
+}
+
 /** Who a client is, as `engine_getClientVersionV1` has it. */
 export interface ClientVersion {
   /** Two letters. */
@@ -130,6 +137,8 @@ export interface ExecutionEngine {
     versionedHashes: readonly Uint8Array[],
     columns: readonly number[],
   ): Promise<(PooledCell | undefined)[][] | undefined>;
+  /** One entry for each block hash, absent where it cannot be had. An engine that stores nothing leaves this out. */
+  payloadBodies?(hashes: readonly Uint8Array[]): Promise<(PayloadBody | undefined)[]>;
   /** From Gloas on, each update of the head tells the engine of these, so that its pool samples the same. */
   setCustodyColumns?(columns: readonly number[]): void;
   /** A client has come back or been replaced, and may lack payloads. `hadObjected`: it had found one invalid. */

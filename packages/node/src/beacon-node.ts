@@ -1,13 +1,17 @@
 import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
-import { type Chain, Pools, Producer, preparePayloads, SavedOperations } from "@cresset/chain";
+import { type Chain, finishProposals, Pools, Producer, preparePayloads } from "@cresset/chain";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
 import { logEverySlot } from "./slot-line.ts";
 import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
+import { watchDisk } from "./storage/disk-watch.ts";
+import { keepKeys } from "./storage/key-keeping.ts";
+import { keepPools, keepRecipients } from "./storage/pool-keeping.ts";
+import { startScrub } from "./storage/scrubbing.ts";
 import { AGENT, CLIENT_VERSION } from "./version.ts";
 
 export interface NodeOptions extends OpenChainOptions {
@@ -24,6 +28,8 @@ export interface BeaconNode {
   readonly network: PeerNetwork;
   readonly registry: Registry;
   readonly apiUrl: string | undefined;
+  /** Before a planned stop: waits for a proposal of its validators that is due within the next slots. */
+  finishProposals(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -48,7 +54,9 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   for (const warning of options.network.warnings) logger.warn(warning);
 
   const pools = new Pools({ chain, verifier: verifier.batched, registry, log: logger });
-  cleanup.closing(new SavedOperations(chain, pools, store, logger));
+  await keepPools(chain, pools, store, logger, cleanup);
+  cleanup.closing(watchDisk(chain, store, logger, registry));
+  cleanup.closing(startScrub(chain, store, logger, registry));
   const peers = networkOptionsOf(options);
   const network = cleanup.closing(await startNetwork({ chain, pools, options: peers, logger, registry, onFailure }));
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
@@ -64,6 +72,7 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
     log: logger,
     registry,
   });
+  await keepRecipients(chain, producer, store, logger, cleanup);
   cleanup.add(preparePayloads(chain, producer, logger));
   const sync = { status: network.syncStatus };
   const apiParts = {
@@ -86,7 +95,15 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
     logger.info({ url: `${url}/metrics` }, "Serving metrics");
   }
   cleanup.add(logEverySlot(chain, network, logger));
-  return { chain, network, registry, apiUrl: api?.url, close: () => cleanup.run() };
+  cleanup.closing(keepKeys(chain, store, verifier, logger));
+  return {
+    chain,
+    network,
+    registry,
+    apiUrl: api?.url,
+    finishProposals: () => finishProposals(chain, producer.feeRecipients, logger),
+    close: () => cleanup.run(),
+  };
 }
 
 /** If a part cannot start, those before it are stopped again, and its error is for the operator. */

@@ -1,4 +1,8 @@
 export { type BeaconNode, type NodeOptions, startBeaconNode } from "./beacon-node.ts";
+export { type DatabaseOptions, networkNameIn } from "./db/database.ts";
+export { exportEras, importEras } from "./db/era-commands.ts";
+export { checkDatabase, type Inspection, inspectDatabase, repairDatabase } from "./db/examination.ts";
+export { compactDatabase, pruneDatabase, type Savings } from "./db/tidying.ts";
 export { type DevOptions, type KeyRange, startDevNetwork } from "./dev/dev-network.ts";
 export { createDevNetwork, DEV_DEFAULTS } from "./dev/network-folder.ts";
 export { GossipJudge } from "./network/gossip-validators.ts";

@@ -26,7 +26,10 @@ export function logEverySlot(chain: Chain, network: PeerNetwork, logger: Logger)
       engine: chain.engine?.trouble,
       peers: network.peers().length,
     };
-    if (state === "synced") logger.info(fields, head.slot === slot ? "New block" : "Empty slot");
+    const trouble = chain.diskTrouble;
+    if (trouble?.isFull) logger.error(fields, "The disk is full. The node goes on once there is room");
+    else if (trouble) logger.error({ ...fields, cause: trouble.cause }, "The database cannot be written");
+    else if (state === "synced") logger.info(fields, head.slot === slot ? "New block" : "Empty slot");
     else if (state === "syncing") logger.info(fields, "Syncing");
     else logger.warn(fields, "Behind, and no peer has newer blocks");
   }, SHARE_OF_SLOT * spec.config.SLOT_DURATION_MS);

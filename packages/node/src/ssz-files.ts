@@ -69,6 +69,15 @@ export function stateFromBytes(network: Network, source: string, bytes: Uint8Arr
   return state;
 }
 
+export function checkStateOfNetwork(network: Network, source: string, state: BeaconState): void {
+  checkNetworkOf(state.genesisValidatorsRoot, network, source);
+  if (network.genesisTime === undefined || state.genesisTime === BigInt(network.genesisTime)) return;
+  throw new FileError(
+    source,
+    `its genesis time is ${state.genesisTime}, but that of ${network.name} is ${network.genesisTime}`,
+  );
+}
+
 export function blockFromBytes(spec: Spec, source: string, bytes: Uint8Array): SignedBlock {
   let expected = "a signed block";
   try {

@@ -6,7 +6,9 @@ import { pino } from "pino";
 import { Registry } from "prom-client";
 import { beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { build, genesisOf } from "../../chain/test/support/block-builder.ts";
+import { scrubAll } from "../../chain/test/support/stored-chain.ts";
 import { TestNode } from "../../chain/test/support/test-node.ts";
+import { damageFile, filesIn } from "../../storage/test/failing-medium.ts";
 import { startNetwork } from "../src/network/network.ts";
 
 /** Fulu starts at slot 8, and Gloas at slot 16. */
@@ -111,3 +113,18 @@ describe("a late node", () => {
     300_000,
   );
 });
+
+it("a node fetches damaged blobs and columns again, and serves none of them meanwhile", async () => {
+  const source = await startNode(20, { custody: "supernode" });
+  await feed(source, 1, 20);
+  const node = await startNode(20, { staticPeers: source.addresses });
+  await reaches(node, 20);
+  const all = () => Promise.all(BLOB_SLOTS.map((slot) => node.chain.sidecars.of(chain[slot])));
+  const before = await all();
+  damageFile(node.medium.disk, filesIn(node.medium.disk, "sidecars")[0], "cut", 0.1);
+  await expect(all()).rejects.toThrow("is damaged");
+  await scrubAll(node);
+  await until(node, () => node.chain.losses.count === 0);
+  expect([await all(), node.findings.length]).toEqual([before, 1 + 2 * node.chain.custody.columns.length]);
+  expect([node.faults, source.faults]).toEqual([[], []]);
+}, 300_000);

@@ -64,8 +64,13 @@ export function payloadHeaderOf(
   return { ...fields, transactionsRoot, withdrawalsRoot: lists.withdrawals.hashTreeRoot(withdrawals) };
 }
 
-/** Throws for a block that holds no payload. */
-export function blindBlock(spec: Spec, block: Value<"BeaconBlock">): BlindedBlock {
+export function isBlinded(block: Value<"BeaconBlock"> | BlindedBlock): block is BlindedBlock {
+  return "executionPayloadHeader" in block.body;
+}
+
+/** Throws for a block that holds no payload, nor its header. */
+export function blindBlock(spec: Spec, block: Value<"BeaconBlock"> | BlindedBlock): BlindedBlock {
+  if (isBlinded(block)) return block;
   if (!("executionPayload" in block.body)) throw new RangeError(`the block of slot ${block.slot} holds no payload`);
   const { executionPayload, ...rest } = block.body;
   return { ...block, body: { ...rest, executionPayloadHeader: payloadHeaderOf(spec, executionPayload) } };

@@ -1,5 +1,6 @@
 // What can be read from a block of any fork without a state.
 import { readUint64, sha256 } from "@cresset/crypto";
+import { type BlindedBlock, type BlindedBody, blindedTypes } from "./blinded-blocks.ts";
 import { VERSIONED_HASH_VERSION_KZG } from "./constants.ts";
 import { type ForkName, isForkFrom } from "./forks.ts";
 import type { Spec } from "./spec.ts";
@@ -43,7 +44,7 @@ export function minEpochsForBlockRequests(spec: Spec, epoch: number): number {
 
 export function headerOf(
   spec: Spec,
-  block: Value<"BeaconBlock">,
+  block: Value<"BeaconBlock"> | BlindedBlock,
   fork: ForkName = spec.forkAtSlot(block.slot),
 ): Value<"BeaconBlockHeader"> {
   const { slot, proposerIndex, parentRoot, stateRoot, body } = block;
@@ -52,16 +53,19 @@ export function headerOf(
     proposerIndex,
     parentRoot,
     stateRoot,
-    bodyRoot: spec.typeOf(fork, "BeaconBlockBody").hashTreeRoot(body),
+    bodyRoot:
+      "executionPayloadHeader" in body
+        ? blindedTypes(spec, fork).BlindedBeaconBlockBody.hashTreeRoot(body)
+        : spec.typeOf(fork, "BeaconBlockBody").hashTreeRoot(body),
   };
 }
 
-export function blockRootOf(spec: Spec, block: Value<"BeaconBlock">): Uint8Array {
+export function blockRootOf(spec: Spec, block: Value<"BeaconBlock"> | BlindedBlock): Uint8Array {
   return spec.types.phase0.BeaconBlockHeader.hashTreeRoot(headerOf(spec, block));
 }
 
 /** From Gloas on these are in the bid. */
-export function blobCommitmentsOf(body: Value<"BeaconBlockBody">): readonly Uint8Array[] {
+export function blobCommitmentsOf(body: Value<"BeaconBlockBody"> | BlindedBody): readonly Uint8Array[] {
   if ("signedExecutionPayloadBid" in body) return body.signedExecutionPayloadBid.message.blobKzgCommitments;
   return "blobKzgCommitments" in body ? body.blobKzgCommitments : [];
 }

@@ -1,20 +1,20 @@
 import { fromHex, type Hex } from "@cresset/crypto";
 import { sealRecord } from "./checksum.ts";
+import { encodeJson } from "./json.ts";
 import type { Change } from "./key-value.ts";
 import { metadataKey, rootKey, type SlotAndRoot, slotAndRootKey, slotKey } from "./keys.ts";
-import { encodeStatePointer, type StateFile } from "./state-files.ts";
+import type { StateEntry } from "./states/format.ts";
 
 export const FORK_CHOICE_NAME = "fork-choice";
+const NOTHING = new Uint8Array(0);
 
 /** Changes that `ChainStore.commit` makes all at once or not at all. */
 export class Batch {
   readonly changes: Change[] = [];
-  /** The states that are put, with their file, and those that are deleted, without one. */
-  readonly stateChanges: { readonly id: SlotAndRoot; readonly file?: StateFile }[] = [];
 
   /** The block is listed as unfinalized until `finalizeBlock` or `deleteBlock`. */
   putBlock(block: SlotAndRoot, bytes: Uint8Array): this {
-    return this.put(rootKey("block", block.root), bytes).put(slotAndRootKey("unfinalized", block), new Uint8Array(0));
+    return this.put(rootKey("block", block.root), bytes).put(slotAndRootKey("unfinalized", block), NOTHING);
   }
 
   /** A Gloas payload envelope, under the root of its block. */
@@ -26,37 +26,31 @@ export class Batch {
     return this.delete(rootKey("payload", blockRoot));
   }
 
-  /** Moves a block from the unfinalized list into the canonical history. */
+  /** Makes a block canonical, and lists it as one that is still to be moved to the history files. */
   finalizeBlock(block: SlotAndRoot): this {
-    this.delete(slotAndRootKey("unfinalized", block));
+    this.delete(slotAndRootKey("unfinalized", block)).put(slotAndRootKey("unfiled", block), NOTHING);
+    return this.putCanonical(block);
+  }
+
+  /** The reverse, for a chain that has to go on from an earlier state. */
+  unfinalizeBlock(block: SlotAndRoot): this {
+    this.delete(slotKey("canonical", block.slot)).delete(slotAndRootKey("unfiled", block));
+    return this.put(slotAndRootKey("unfinalized", block), NOTHING);
+  }
+
+  putCanonical(block: SlotAndRoot): this {
     return this.put(slotKey("canonical", block.slot), fromHex(block.root, 32));
   }
 
-  /** A block that goes straight into the canonical history. */
-  putFinalizedBlock(block: SlotAndRoot, bytes: Uint8Array): this {
-    return this.put(rootKey("block", block.root), bytes).finalizeBlock(block);
-  }
-
-  /** Takes a slot out of the canonical history. Its block stays until `deleteBlock`. */
-  deleteFinalizedSlot(slot: number): this {
-    return this.delete(slotKey("canonical", slot));
-  }
-
-  /** Drops a block, and its payload. */
+  /** Drops a block and its payload from the database. What the history files hold of them stays. */
   deleteBlock(block: SlotAndRoot): this {
-    this.delete(slotAndRootKey("unfinalized", block));
+    this.delete(slotAndRootKey("unfinalized", block)).delete(slotAndRootKey("unfiled", block));
     return this.delete(rootKey("block", block.root)).deletePayload(block.root);
   }
 
-  /** Takes what `ChainStore.writeState` gave, and replaces any state of the same slot and root. */
-  putState(file: StateFile): this {
-    this.stateChanges.push({ id: file, file });
-    return this.put(slotAndRootKey("state", file), encodeStatePointer(file));
-  }
-
-  deleteState(id: SlotAndRoot): this {
-    this.stateChanges.push({ id });
-    return this.delete(slotAndRootKey("state", id));
+  /** Takes what `StateFiles.write` gave. */
+  putState(entry: StateEntry): this {
+    return this.put(slotAndRootKey("diff", entry), encodeJson(entry));
   }
 
   putForkChoice(snapshot: Uint8Array): this {
@@ -68,25 +62,29 @@ export class Batch {
     return this.put(metadataKey(name), bytes);
   }
 
+  putJson(name: string, value: unknown): this {
+    return this.putMetadata(name, encodeJson(value));
+  }
+
   deleteMetadata(name: string): this {
     return this.delete(metadataKey(name));
   }
 
   /** Where a block's sidecars lie. Only the sidecar store has such entries to give. */
   putSidecarEntry(block: SlotAndRoot, entry: Uint8Array): this {
-    return this.put(rootKey("sidecar", block.root), entry).put(slotAndRootKey("sidecarSlot", block), new Uint8Array(0));
+    return this.put(rootKey("sidecar", block.root), entry).put(slotAndRootKey("sidecarSlot", block), NOTHING);
   }
 
   deleteSidecarEntry(block: SlotAndRoot): this {
     return this.delete(rootKey("sidecar", block.root)).delete(slotAndRootKey("sidecarSlot", block));
   }
 
-  private put(key: Uint8Array, value: Uint8Array): this {
+  put(key: Uint8Array, value: Uint8Array): this {
     this.changes.push({ key, value: sealRecord(key, value) });
     return this;
   }
 
-  private delete(key: Uint8Array): this {
+  delete(key: Uint8Array): this {
     this.changes.push({ key });
     return this;
   }

@@ -1,126 +1,140 @@
-import { join } from "node:path";
 import { type Hex, toHex } from "@cresset/crypto";
-import { describeError } from "@cresset/spec";
-import { type AppendFiles, DiskAppendFiles, MemoryAppendFiles } from "./append-files.ts";
-import { type Batch, FORK_CHOICE_NAME } from "./batch.ts";
-import { unsealRecord } from "./checksum.ts";
-import { DamagedDataError, DataFolderError } from "./errors.ts";
-import { DiskFiles, type FileStore, MemoryFiles } from "./files.ts";
-import { type Entry, type KeyRange, type KeyValueStore, MemoryKeyValueStore } from "./key-value.ts";
-import { metadataKey, rootKey, type SlotAndRoot, slotAndRootInKey, slotInKey, slotRange } from "./keys.ts";
-import { LevelStore } from "./level-store.ts";
-import {
-  type ChainDescription,
-  type ChainIdentity,
-  checkSameChain,
-  describeChain,
-  MANIFEST_FILE,
-  readManifest,
-  writeManifest,
-} from "./manifest.ts";
+import { describeError, narrow, slotOfEncodedBlock } from "@cresset/spec";
+import { Batch, FORK_CHOICE_NAME } from "./batch.ts";
+import type { DerivedFiles } from "./derived-files.ts";
+import { WatchedDisk } from "./disk/watched-disk.ts";
+import { DamagedDataError, DataFolderError, DiskFullError } from "./errors.ts";
+import { FormatOne } from "./format-one.ts";
+import type { Part } from "./history/format.ts";
+import { HistoryFiles } from "./history/history-files.ts";
+import { decodeJson } from "./json.ts";
+import type { KeyRange } from "./key-value.ts";
+import { rootKey, type SlotAndRoot, slotAndRootInKey, slotInKey, slotRange } from "./keys.ts";
+import { FolderMedium } from "./level/folder-medium.ts";
+import { type ChainIdentity, describeChain } from "./manifest.ts";
+import type { Medium } from "./medium.ts";
+import { openRecords } from "./open-records.ts";
+import type { Records } from "./records.ts";
+import { DamageLog, type Finding } from "./repair/damage-log.ts";
+import type { RebuildProgress } from "./repair/rebuild.ts";
 import { SidecarStore } from "./sidecars/sidecar-store.ts";
-import { checkStateFile, decodeStatePointer, removeOrphans, type StateFile, writeStateFile } from "./state-files.ts";
+import { StateFiles } from "./states/state-files.ts";
 
-const ALL = Number.POSITIVE_INFINITY;
-const EVERY_KEY = { from: Uint8Array.of(0), to: Uint8Array.of(0xff) };
-
-/** What a store is kept on. */
-export interface Medium {
-  /** For messages. */
-  readonly folder: string;
-  readonly records: KeyValueStore;
-  readonly files: FileStore;
-  readonly sidecarFiles: AppendFiles;
+export interface StoreOptions {
+  /** Reports damage and an older format, and changes neither. */
+  readonly onlyLooks?: boolean;
+  readonly onFinding?: (finding: Finding) => void;
+  readonly onRebuild?: RebuildProgress;
 }
 
-export function memoryMedium(): Medium {
-  return {
-    folder: "(memory)",
-    records: new MemoryKeyValueStore(),
-    files: new MemoryFiles(),
-    sidecarFiles: new MemoryAppendFiles(),
-  };
-}
-
-function stateId({ slot, root }: SlotAndRoot): string {
-  return `${slot}:${root}`;
+/** A signed block or envelope. */
+export interface StoredBytes {
+  /** Its SSZ, unless it is slim. */
+  readonly bytes: Uint8Array;
+  /** It lacks its transactions, and is in the form that the chain gave for that. */
+  readonly isSlim: boolean;
 }
 
 /** One chain's blocks, payloads, states and fork choice, as bytes. Every read checks a checksum. */
 export class ChainStore {
+  readonly folder: string;
+  readonly history: HistoryFiles;
   readonly sidecars: SidecarStore;
-  private readonly stateFiles = new Map<string, StateFile>();
-  private lastCommit: Promise<unknown> = Promise.resolve();
-  private manifestIsCurrent = true;
+  readonly states: StateFiles;
+  readonly derived: DerivedFiles;
+  readonly formatOne: FormatOne;
 
   private constructor(
     private readonly medium: Medium,
-    private chain: ChainDescription,
+    readonly disk: WatchedDisk,
+    readonly records: Records,
+    readonly damage: DamageLog,
   ) {
-    this.sidecars = new SidecarStore(medium.folder, medium.sidecarFiles, {
-      read: (key, subject) => this.read(key, subject),
-      readRange: (range, subject) => this.readRange(range, subject),
-      commit: (batch) => this.commit(batch),
-    });
+    this.folder = medium.folder;
+    this.history = new HistoryFiles(disk, records, damage);
+    this.sidecars = new SidecarStore(disk, records, damage);
+    this.states = new StateFiles(medium.folder, disk, records, damage);
+    this.derived = damage.derived;
+    this.formatOne = new FormatOne(disk, records);
   }
 
   /** Opens or creates the store in `folder`, and locks it. It is tied to its chain by the first commit. */
-  static async open(folder: string, identity: ChainIdentity): Promise<ChainStore> {
-    const files = new DiskFiles(folder);
-    let records: KeyValueStore | undefined;
+  static async open(folder: string, identity: ChainIdentity | undefined, options?: StoreOptions): Promise<ChainStore> {
     try {
-      // Opening LevelDB rewrites some of its files, so a folder that is not ours to use is refused before that.
-      checkSameChain(folder, (await readManifest(folder, files)) ?? {}, describeChain(identity));
-      records = await LevelStore.open(folder);
-      const sidecarFiles = new DiskAppendFiles(join(folder, "sidecars"));
-      return await ChainStore.openOn({ folder, records, files, sidecarFiles }, identity);
+      return await ChainStore.openOn(new FolderMedium(folder), identity, options);
     } catch (error) {
-      await records?.close();
-      if (error instanceof DataFolderError || error instanceof DamagedDataError) throw error;
+      if ([DataFolderError, DamagedDataError, DiskFullError].some((kind) => error instanceof kind)) throw error;
       throw new DataFolderError("unusable", folder, `this data folder cannot be opened: ${describeError(error)}`);
     }
   }
 
-  /** With `memoryMedium()`, a store that needs no disk. Opening the same medium again is a restart. */
-  static async openOn(medium: Medium, identity: ChainIdentity): Promise<ChainStore> {
-    const stored = await readManifest(medium.folder, medium.files);
-    if (stored === undefined && (await medium.records.entries({ ...EVERY_KEY, limit: 1 })).length > 0) {
-      throw new DamagedDataError(medium.folder, MANIFEST_FILE, "it is missing");
+  /** Without an `identity` it opens a store of any chain. */
+  static async openOn(
+    medium: Medium,
+    identity: ChainIdentity | undefined,
+    { onlyLooks = false, onFinding, onRebuild }: StoreOptions = {},
+  ): Promise<ChainStore> {
+    const disk = new WatchedDisk(medium.folder, medium.disk);
+    const damage = new DamageLog(medium.folder, disk, !onlyLooks);
+    if (onFinding !== undefined) damage.onFinding(onFinding);
+    const wanted = identity === undefined ? {} : describeChain(identity);
+    const store = new ChainStore(medium, disk, await openRecords({ medium, disk, damage, wanted, onRebuild }), damage);
+    try {
+      await damage.load();
+      if (!onlyLooks) await store.formatOne.listFinalizedBlocks();
+      return store;
+    } catch (error) {
+      await store.close();
+      throw error;
     }
-    const store = new ChainStore(medium, stored ?? {});
-    store.tieTo(identity);
-    for (const { key, value } of await store.readRange(slotRange("state", 0, ALL, ALL), "the list of states")) {
-      const file = decodeStatePointer(slotAndRootInKey(key), value);
-      store.stateFiles.set(stateId(file), file);
-    }
-    await removeOrphans(medium.files, [...store.stateFiles.values()]);
-    return store;
   }
 
   /** For what is learnt of the chain after opening. Throws if the store holds another; the next commit records it. */
   tieTo(identity: ChainIdentity): void {
-    const wanted = describeChain(identity);
-    checkSameChain(this.medium.folder, this.chain, wanted);
-    if (Object.keys(wanted).some((field) => !(field in this.chain))) this.manifestIsCurrent = false;
-    this.chain = { ...wanted, ...this.chain };
+    this.records.tieTo(describeChain(identity));
   }
 
-  block(root: Hex): Promise<Uint8Array | undefined> {
-    return this.read(rootKey("block", root), `the block ${root}`);
+  block(root: Hex): Promise<StoredBytes | undefined> {
+    return this.message("block", root);
   }
 
-  payload(blockRoot: Hex): Promise<Uint8Array | undefined> {
-    return this.read(rootKey("payload", blockRoot), `the payload of block ${blockRoot}`);
+  payload(blockRoot: Hex): Promise<StoredBytes | undefined> {
+    return this.message("payload", blockRoot);
+  }
+
+  /** Nothing if we do not hold the block. A damaged one counts as held. */
+  async slotOfBlock(root: Hex): Promise<number | undefined> {
+    const recent = await this.recent("block", root);
+    if (recent !== undefined) return narrow(slotOfEncodedBlock(recent));
+    const entry = await this.history.index.of(root);
+    return entry?.block.form === "absent" ? undefined : entry?.slot;
+  }
+
+  /** A damaged one counts as held. */
+  async hasPayload(blockRoot: Hex): Promise<boolean> {
+    if ((await this.recent("payload", blockRoot)) !== undefined) return true;
+    return ((await this.history.index.of(blockRoot))?.payload.form ?? "absent") !== "absent";
+  }
+
+  /** As SSZ, if it has not moved to the history files. */
+  recent(part: Part, root: Hex): Promise<Uint8Array | undefined> {
+    return this.records.read(rootKey(part, root), `the ${part} of ${root}`);
   }
 
   /** Blocks of all branches that are neither finalized nor deleted, by slot, so that parents come first. */
   async unfinalizedBlocks(fromSlot = 0): Promise<SlotAndRoot[]> {
-    const entries = await this.readRange(slotRange("unfinalized", fromSlot, ALL, ALL), "the list of recent blocks");
+    const entries = await this.records.readRange(slotRange("unfinalized", fromSlot), "the list of recent blocks");
+    return entries.map(({ key }) => slotAndRootInKey(key));
+  }
+
+  /** The oldest finalized blocks that have yet to move to the history files. */
+  async unfiledBlocks(limit?: number): Promise<SlotAndRoot[]> {
+    const entries = await this.records.readRange(slotRange("unfiled", 0, undefined, limit), "the list of final blocks");
     return entries.map(({ key }) => slotAndRootInKey(key));
   }
 
   /** At most `limit` finalized blocks from `fromSlot` up to, but without, `toSlot`, oldest first. */
-  canonicalBlocks(fromSlot: number, toSlot: number, limit: number = ALL): Promise<SlotAndRoot[]> {
+  canonicalBlocks(fromSlot: number, toSlot: number, limit?: number): Promise<SlotAndRoot[]> {
     return this.readCanonical(slotRange("canonical", fromSlot, toSlot, limit));
   }
 
@@ -139,82 +153,39 @@ export class ChainStore {
   }
 
   metadata(name: string): Promise<Uint8Array | undefined> {
-    return this.read(metadataKey(name), `the ${name} record`);
+    return this.records.metadata(name);
   }
 
-  /** The stored states, oldest first, each by its own slot and the root of its latest block. */
-  states(): SlotAndRoot[] {
-    const ids = [...this.stateFiles.values()].map(({ slot, root }) => ({ slot, root }));
-    return ids.sort((left, right) => left.slot - right.slot);
-  }
-
-  async state(id: SlotAndRoot): Promise<Uint8Array | undefined> {
-    const file = this.stateFiles.get(stateId(id));
-    if (file === undefined) return undefined;
-    const bytes = await this.medium.files.read(file.name);
-    // A commit may have deleted or replaced the state meanwhile, which is no damage.
-    if (bytes === undefined && this.stateFiles.get(stateId(id)) !== file) return this.state(id);
-    return checkStateFile(this.medium.folder, file, bytes);
-  }
-
-  /** The slow half of storing a state, which holds up no commit. Give the result to `Batch.putState`. */
-  writeState(id: SlotAndRoot, bytes: Uint8Array): Promise<StateFile> {
-    return writeStateFile(this.medium.files, id, bytes);
+  async json<Value>(name: string): Promise<Value | undefined> {
+    const bytes = await this.metadata(name);
+    return bytes && decodeJson<Value>(bytes);
   }
 
   /** Atomic and synced. Commits take effect in the order of their calls. */
-  commit(batch: Batch): Promise<void> {
-    const commit = this.lastCommit.then(() => this.apply(batch));
-    this.lastCommit = commit.catch(() => undefined);
-    return commit;
+  commit(batch: Batch = new Batch()): Promise<void> {
+    return this.records.commit(batch);
   }
 
-  /** Waits for the commits that have been asked for. */
+  /** Waits for the changes that have been asked for. */
   async close(): Promise<void> {
-    await this.sidecars.close();
-    await this.lastCommit;
-    await this.medium.records.close();
+    await Promise.all([this.sidecars.close(), this.history.idle(), this.states.idle()]);
+    // The scrub finds them again if this fails.
+    await this.damage.save().catch(() => undefined);
+    await this.derived.idle();
+    await this.records.close();
+    await this.medium.unlock();
   }
 
-  private async apply(batch: Batch): Promise<void> {
-    if (!this.manifestIsCurrent) {
-      const chain = this.chain;
-      await writeManifest(this.medium.files, chain);
-      this.manifestIsCurrent = chain === this.chain;
-    }
-    await this.medium.records.write(batch.changes);
-
-    const unused = new Set<string>();
-    for (const { id, file } of batch.stateChanges) {
-      const replaced = this.stateFiles.get(stateId(id));
-      if (replaced !== undefined) unused.add(replaced.name);
-      this.stateFiles.delete(stateId(id));
-      if (file === undefined) continue;
-      this.stateFiles.set(stateId(id), file);
-      unused.delete(file.name);
-    }
-    // The commit has happened whatever comes of this: a file that stays is an orphan, which the next start removes.
-    await Promise.allSettled([...unused].map((name) => this.medium.files.remove(name)));
+  /** The database comes first: what leaves it meanwhile is in the files by then. */
+  private async message(part: Part, root: Hex): Promise<StoredBytes | undefined> {
+    const recent = await this.recent(part, root);
+    if (recent !== undefined) return { bytes: recent, isSlim: false };
+    const record = await this.history.read(await this.history.index.of(root), part);
+    return record && { bytes: record.bytes, isSlim: record.form === "slim" };
   }
 
   private async readCanonical(range: KeyRange): Promise<SlotAndRoot[]> {
-    const entries = await this.readRange(range, "the index of finalized blocks");
+    const entries = await this.records.readRange(range, "the index of finalized blocks");
     return entries.map(({ key, value }) => ({ slot: slotInKey(key), root: toHex(value) }));
-  }
-
-  private async read(key: Uint8Array, subject: string): Promise<Uint8Array | undefined> {
-    const record = await this.medium.records.get(key);
-    return record && this.unseal(key, record, subject);
-  }
-
-  private async readRange(range: KeyRange, subject: string): Promise<Entry[]> {
-    const entries = await this.medium.records.entries(range);
-    return entries.map(({ key, value }) => ({ key, value: this.unseal(key, value, subject) }));
-  }
-
-  private unseal(key: Uint8Array, record: Uint8Array, subject: string): Uint8Array {
-    const value = unsealRecord(key, record);
-    if (value === undefined) throw new DamagedDataError(this.medium.folder, subject, "wrong checksum");
-    return value;
   }
 }

@@ -23,12 +23,15 @@ export interface KeyValueStore {
   entries(range: KeyRange): Promise<Entry[]>;
   /** Applies all of the changes, in order, or none. Once it resolves they outlast a power cut. */
   write(changes: readonly Change[]): Promise<void>;
+  /** Checks the store's own files one by one, giving the size of each. Throws `DamagedIndexError`. */
+  verifyFiles?(): AsyncIterable<number>;
+  compact?(): Promise<void>;
   close(): Promise<void>;
 }
 
 /** Closing keeps the contents, so that a test can start a node again on the same store. */
 export class MemoryKeyValueStore implements KeyValueStore {
-  private readonly values = new Map<string, Uint8Array>();
+  readonly values = new Map<string, Uint8Array>();
 
   async get(key: Uint8Array): Promise<Uint8Array | undefined> {
     return this.values.get(textOf(key))?.slice();

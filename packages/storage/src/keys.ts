@@ -7,12 +7,20 @@ export const TABLES = {
   payload: 2,
   unfinalized: 3,
   canonical: 4,
-  state: 5,
+  /** Format 1 alone writes it. */
+  plainState: 5,
   metadata: 6,
+  unfiled: 7,
+  filed: 8,
+  filedRoot: 9,
+  segment: 10,
+  diff: 11,
   sidecar: 16,
   sidecarSlot: 17,
 } as const;
 export type Table = keyof typeof TABLES;
+
+export const ALL = Number.POSITIVE_INFINITY;
 
 export interface SlotAndRoot {
   readonly slot: number;
@@ -47,6 +55,23 @@ export function slotAndRootInKey(key: Uint8Array): SlotAndRoot {
   return { slot: slotInKey(key), root: toHex(key.subarray(9)) };
 }
 
-export function slotRange(table: Table, fromSlot: number, toSlot: number, limit: number): KeyRange {
+export function slotRange(table: Table, fromSlot = 0, toSlot: number = ALL, limit: number = ALL): KeyRange {
   return { from: slotKey(table, fromSlot), to: slotKey(table, toSlot), limit };
+}
+
+export function tableRange(table: Table): Pick<KeyRange, "from" | "to"> {
+  return { from: Uint8Array.of(TABLES[table]), to: Uint8Array.of(TABLES[table] + 1) };
+}
+
+export function keyAfter(key: Uint8Array): Uint8Array {
+  return concatBytes([key, Uint8Array.of(0)]);
+}
+
+export function isSameId(left: SlotAndRoot, right: SlotAndRoot): boolean {
+  return left.slot === right.slot && left.root === right.root;
+}
+
+/** So that names sort by slot. */
+export function slotInName(slot: number): string {
+  return String(slot).padStart(10, "0");
 }

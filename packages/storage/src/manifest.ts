@@ -1,10 +1,10 @@
 // The format version and the chain are in a plain file, so that both are checked before the database is touched.
 import { toHex } from "@cresset/crypto";
 import { crc32c } from "@node-rs/crc32";
+import { type Disk, readWhole, replaceFile } from "./disk/disk.ts";
 import { DamagedDataError, DataFolderError } from "./errors.ts";
-import type { FileStore } from "./files.ts";
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 export const MANIFEST_FILE = "manifest.json";
 
 /** What tells one chain from another. The genesis values may be unknown until a state has been read. */
@@ -44,29 +44,40 @@ export function checkSameChain(folder: string, stored: ChainDescription, wanted:
   }
 }
 
-export async function readManifest(folder: string, files: FileStore): Promise<ChainDescription | undefined> {
-  const bytes = await files.read(MANIFEST_FILE);
+export interface Manifest {
+  readonly format: number;
+  readonly chain: ChainDescription;
+}
+
+export function damagedManifest(folder: string, problem: string): DamagedDataError {
+  const advice = "No copy of it is left: start once with --purge-db and --checkpoint-sync-url";
+  return new DamagedDataError(folder, MANIFEST_FILE, problem, advice);
+}
+
+export function checkFormat(folder: string, format: unknown): void {
+  if (typeof format !== "number" || format <= FORMAT_VERSION) return;
+  const versions = `this data folder has format ${format}, and this release reads up to ${FORMAT_VERSION}`;
+  throw new DataFolderError("newer_format", folder, `${versions}. Upgrade Cresset, or use another --datadir`);
+}
+
+export async function readManifest(folder: string, disk: Disk): Promise<Manifest | undefined> {
+  const bytes = await readWhole(disk, MANIFEST_FILE);
   if (bytes === undefined) return undefined;
   let manifest: { format?: unknown; chain?: ChainDescription; checksum?: unknown } | null;
   try {
     manifest = JSON.parse(new TextDecoder().decode(bytes));
   } catch {
-    throw new DamagedDataError(folder, MANIFEST_FILE, "it is not JSON");
+    throw damagedManifest(folder, "it is not JSON");
   }
-  if (typeof manifest?.format === "number" && manifest.format > FORMAT_VERSION) {
-    const versions = `this data folder has format ${manifest.format}, and this release reads up to ${FORMAT_VERSION}`;
-    throw new DataFolderError("newer_format", folder, `${versions}. Upgrade Cresset, or use another --datadir`);
+  checkFormat(folder, manifest?.format);
+  if ((manifest?.format !== 1 && manifest?.format !== FORMAT_VERSION) || manifest.chain === undefined) {
+    throw damagedManifest(folder, "it names no format or no chain");
   }
-  if (manifest?.format !== FORMAT_VERSION || manifest.chain === undefined) {
-    throw new DamagedDataError(folder, MANIFEST_FILE, "it names no format or no chain");
-  }
-  if (manifest.checksum !== crc32c(JSON.stringify(manifest.chain))) {
-    throw new DamagedDataError(folder, MANIFEST_FILE, "wrong checksum");
-  }
-  return manifest.chain;
+  if (manifest.checksum !== crc32c(JSON.stringify(manifest.chain))) throw damagedManifest(folder, "wrong checksum");
+  return { format: manifest.format, chain: manifest.chain };
 }
 
-export function writeManifest(files: FileStore, chain: ChainDescription): Promise<void> {
+export async function writeManifest(disk: Disk, chain: ChainDescription): Promise<void> {
   const manifest = { format: FORMAT_VERSION, chain, checksum: crc32c(JSON.stringify(chain)) };
-  return files.write(MANIFEST_FILE, Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`));
+  await replaceFile(disk, MANIFEST_FILE, [Buffer.from(`${JSON.stringify(manifest, null, 2)}\n`)]);
 }

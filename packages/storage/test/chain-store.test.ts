@@ -1,40 +1,22 @@
-import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { toHex } from "@cresset/crypto";
-import { Batch, ChainStore, DamagedDataError, memoryMedium } from "@cresset/storage";
+import { Batch, ChainStore, DamagedIndexError, memoryMedium, purgeStore } from "@cresset/storage";
 import { crc32c } from "@node-rs/crc32";
 import fc from "fast-check";
-import { describe, expect, it, onTestFinished } from "vitest";
+import { describe, expect, it } from "vitest";
+import { FailingMedium } from "./failing-medium.ts";
+import { at, bytes, CHAIN, contentsOf, file, newFolder, putState, readState, recordOf } from "./folders.ts";
 
-const CHAIN = {
-  name: "north",
-  genesisForkVersion: Uint8Array.of(1, 0, 0, 0),
-  genesisValidatorsRoot: new Uint8Array(32).fill(7),
-  genesisTime: 1000,
-};
-const at = (slot, fill = slot) => ({ slot, root: toHex(new Uint8Array(32).fill(fill)) });
-const bytes = (...values) => Uint8Array.of(...values);
-
-function newFolder() {
-  const folder = mkdtempSync(join(tmpdir(), "cresset-storage-"));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
+const whole = (...values) => ({ bytes: bytes(...values), isSlim: false });
 
 async function usedFolder() {
   const folder = newFolder();
   const store = await ChainStore.open(folder, CHAIN);
-  await store.commit(new Batch().putBlock(at(1), bytes(1)).putState(await store.writeState(at(8), bytes(8, 8, 8))));
+  await store.commit(new Batch().putBlock(at(1), bytes(1)).putJson("anchor", {}));
   await store.close();
   return folder;
 }
-
-const stateFiles = (folder) => readdirSync(folder).filter((name) => name.startsWith("state-"));
-const contentsOf = (folder) =>
-  readdirSync(folder, { recursive: true })
-    .filter((name) => statSync(join(folder, name)).isFile())
-    .map((name) => [name, readFileSync(join(folder, name), "hex")]);
 
 describe.each(["disk", "memory"])("a store on %s", (kind) => {
   function opener() {
@@ -46,21 +28,21 @@ describe.each(["disk", "memory"])("a store on %s", (kind) => {
     const open = opener();
     const first = await open();
     const batch = new Batch().putBlock(at(256, 1), bytes(1)).putBlock(at(3), bytes(3)).putPayload(at(3).root, bytes(4));
-    batch.putState(await first.writeState(at(8), bytes(8))).putForkChoice(bytes(5));
-    void first.commit(batch.putMetadata("anchor", bytes(6)));
-    void first.commit(new Batch().putMetadata("anchor", bytes(7)));
+    batch.putForkChoice(bytes(5));
+    await putState(first, at(8), bytes(8));
+    void first.commit(batch.putMetadata("note", bytes(6)));
+    void first.commit(new Batch().putMetadata("note", bytes(7)));
     await first.close();
 
     const store = await open();
     expect(await store.unfinalizedBlocks()).toEqual([at(3), at(256, 1)]);
     expect(await store.unfinalizedBlocks(4)).toEqual([at(256, 1)]);
-    expect(await store.block(at(3).root)).toEqual(bytes(3));
-    expect(await store.payload(at(3).root)).toEqual(bytes(4));
+    expect(await store.block(at(3).root)).toEqual(whole(3));
+    expect(await store.payload(at(3).root)).toEqual(whole(4));
     expect(await store.payload(at(1).root)).toBeUndefined();
-    expect(store.states()).toEqual([at(8)]);
-    expect(await store.state(at(8))).toEqual(bytes(8));
+    expect(await readState(store, at(8))).toEqual([bytes(8)]);
     expect(await store.forkChoice()).toEqual(bytes(5));
-    expect(await store.metadata("anchor")).toEqual(bytes(7));
+    expect(await store.metadata("note")).toEqual(bytes(7));
     await store.close();
   });
 
@@ -89,7 +71,7 @@ describe("a data folder", () => {
     const folder = await usedFolder();
     const store = await ChainStore.open(folder, CHAIN);
     await expect(ChainStore.open(folder, CHAIN)).rejects.toThrow(`${folder}: another node is using this data folder`);
-    expect(await store.block(at(1).root)).toEqual(bytes(1));
+    expect(await store.block(at(1).root)).toEqual(whole(1));
     await store.close();
   });
 
@@ -119,72 +101,72 @@ describe("a data folder", () => {
     await store.close();
   });
 
-  it.each([
-    [(text) => text.replace('"format": 1', '"format": 2'), "has format 2, and this release reads up to 1"],
-    [(text) => text.replace("1000", "1001"), "manifest.json is damaged (wrong checksum)"],
-    [(text) => text.slice(0, 20), "manifest.json is damaged (it is not JSON)"],
-    [() => "null", "manifest.json is damaged"],
-  ])("is refused unchanged for its manifest (%#)", async (edit, message) => {
+  it("is refused unchanged if it has a newer format, even for a purge", async () => {
     const folder = await usedFolder();
-    writeFileSync(join(folder, "manifest.json"), edit(readFileSync(join(folder, "manifest.json"), "utf8")));
+    const manifest = join(folder, "manifest.json");
+    writeFileSync(manifest, readFileSync(manifest, "utf8").replace('"format": 2', '"format": 3'));
     const before = contentsOf(folder);
-    await expect(ChainStore.open(folder, CHAIN)).rejects.toThrow(message);
+    await expect(ChainStore.open(folder, CHAIN)).rejects.toThrow("has format 3, and this release reads up to 2");
+    await expect(purgeStore(folder)).rejects.toThrow("has format 3");
     expect(contentsOf(folder)).toEqual(before);
   });
 
-  it("is refused when it has data but no manifest, or is a file", async () => {
-    const folder = await usedFolder();
-    const file = join(folder, "manifest.json");
-    await expect(ChainStore.open(file, CHAIN)).rejects.toThrow(`${file}: this data folder cannot be opened`);
-    rmSync(file);
-    await expect(ChainStore.open(folder, CHAIN)).rejects.toThrow("manifest.json is damaged (it is missing)");
-  });
-
-  it("keeps only the state files that are in use, and files that are not ours", async () => {
-    const folder = await usedFolder();
-    const first = await ChainStore.open(folder, CHAIN);
-    await first.commit(new Batch().putState(await first.writeState(at(8), bytes(1))));
-    await first.commit(new Batch().putState(await first.writeState(at(16), bytes(2))).deleteState(at(8)));
-    const inUse = stateFiles(folder);
-    expect(inUse).toHaveLength(1);
-    await first.writeState(at(24), bytes(3));
-    await first.close();
-    writeFileSync(join(folder, "state-32-0123456789abcdef.ssz.partial"), "cut off");
-    writeFileSync(join(folder, "state-copy.ssz"), "the operator's");
-
-    const store = await ChainStore.open(folder, CHAIN);
-    expect(stateFiles(folder)).toEqual([...inUse, "state-copy.ssz"]);
-    expect(store.states()).toEqual([at(16)]);
-    await store.close();
-  });
-
   it.each([
-    [(path) => truncateSync(path, 2), "it has 2 bytes, not 3"],
-    [(path) => writeFileSync(path, bytes(8, 9, 8)), "wrong checksum"],
+    [(path, text) => writeFileSync(path, text.replace("1000", "1001")), "wrong checksum"],
+    [(path, text) => writeFileSync(path, text.slice(0, 20)), "it is not JSON"],
+    [(path) => writeFileSync(path, "null"), "it names no format or no chain"],
     [(path) => rmSync(path), "it is missing"],
-  ])("names a damaged state file (%#)", async (damage, problem) => {
+  ])("gets a damaged manifest back from its copy, and is refused without one (%#)", async (damage, problem) => {
     const folder = await usedFolder();
-    const [name] = stateFiles(folder);
-    damage(join(folder, name));
+    const manifest = join(folder, "manifest.json");
+    const text = readFileSync(manifest, "utf8");
+    damage(manifest, text);
+    await expect(ChainStore.open(folder, { ...CHAIN, genesisTime: 1001 })).rejects.toThrow("genesis time 1000");
     const store = await ChainStore.open(folder, CHAIN);
-    await expect(store.state(at(8))).rejects.toThrow(`the state file ${name} is damaged (${problem})`);
+    await store.commit();
     await store.close();
+    expect(readFileSync(manifest, "utf8")).toBe(text);
+
+    damage(manifest, text);
+    rmSync(join(folder, "witness"));
+    await expect(ChainStore.open(folder, CHAIN)).rejects.toThrow(
+      new RegExp(`manifest.json is damaged .${problem}.*--purge-db`),
+    );
+  });
+
+  it("is refused if it is a file", async () => {
+    const path = join(await usedFolder(), "manifest.json");
+    await expect(ChainStore.open(path, CHAIN)).rejects.toThrow(`${path}: this data folder cannot be opened`);
+  });
+
+  it("loses to a purge only what is its own, and nothing while a node has it", async () => {
+    const folder = await usedFolder();
+    const store = await ChainStore.open(folder, CHAIN);
+    await file(store, recordOf(at(3)));
+    await putState(store, at(8), bytes(8));
+    mkdirSync(join(folder, "validators"));
+    await expect(purgeStore(folder)).rejects.toThrow("another node is using");
+    await store.close();
+    await purgeStore(folder);
+    expect(readdirSync(folder).sort()).toEqual(["lock", "validators"]);
+    await (await ChainStore.open(folder, { ...CHAIN, genesisTime: 5 })).close();
   });
 });
 
 describe("records", () => {
-  it("keep the layout of format 1", () => {
-    const { slot, root } = at(258, 0xab);
+  it("keep their documented layout", () => {
+    const { slot, root } = at(258);
     const batch = new Batch().putBlock({ slot, root }, bytes(9)).putPayload(root, bytes(9));
-    batch.finalizeBlock({ slot, root }).deleteState({ slot, root }).putForkChoice(bytes(9));
+    batch.finalizeBlock({ slot, root }).putState({ slot, root }).putForkChoice(bytes(9));
     const [slotHex, rootHex] = ["0000000000000102", root.slice(2)];
     expect(batch.changes.map(({ key }) => toHex(key).slice(2))).toEqual([
       `01${rootHex}`,
       `03${slotHex}${rootHex}`,
       `02${rootHex}`,
       `03${slotHex}${rootHex}`,
+      `07${slotHex}${rootHex}`,
       `04${slotHex}`,
-      `05${slotHex}${rootHex}`,
+      `0b${slotHex}${rootHex}`,
       `06${Buffer.from("fork-choice").toString("hex")}`,
     ]);
     const { key, value } = batch.changes[0];
@@ -200,28 +182,22 @@ describe("records", () => {
       const { key, value } = batch.changes[0];
       if (!cut) value[position % value.length] ^= 1 << (position % 8);
       await medium.records.write([{ key, value: cut ? value.slice(0, position % value.length) : value }]);
-      await expect(store.block(at(1).root)).rejects.toThrow(DamagedDataError);
+      await expect(store.block(at(1).root)).rejects.toThrow(DamagedIndexError);
     });
     await fc.assert(cases, { seed: 1 });
   });
 
-  it("checksum a large state as one whole", async () => {
-    const store = await ChainStore.openOn(memoryMedium(), CHAIN);
-    const state = Buffer.alloc(9_000_000, "a large state");
-    expect((await store.writeState(at(1), state)).checksum).toBe(crc32c(state));
-  });
-
-  it("stay as they were when a commit fails, and later commits go through", async () => {
-    const medium = memoryMedium();
+  it("stay as they were when the disk is full, and later commits go through", async () => {
+    const medium = new FailingMedium();
     const store = await ChainStore.openOn(medium, CHAIN);
-    await store.commit(new Batch().putState(await store.writeState(at(8), bytes(8))));
-    medium.records.write = () => {
-      delete medium.records.write;
-      return Promise.reject(new Error("no space left"));
-    };
-    await expect(store.commit(new Batch().deleteState(at(8)))).rejects.toThrow("no space left");
-    expect(await store.state(at(8))).toEqual(bytes(8));
-    await store.commit(new Batch().deleteState(at(8)));
-    expect(await store.state(at(8))).toBeUndefined();
+    await putState(store, at(8), bytes(8));
+    medium.isFull = true;
+    await expect(store.states.remove([at(8)])).rejects.toThrow("the disk is full");
+    await expect(putState(store, at(16), bytes(1))).rejects.toThrow("the disk is full");
+    await expect(file(store, recordOf(at(3)))).rejects.toThrow("the disk is full");
+    expect([await readState(store, at(8)), store.disk.trouble.isFull]).toEqual([[bytes(8)], true]);
+    medium.isFull = false;
+    await store.states.remove([at(8)]);
+    expect([await store.states.between(), await medium.disk.size("states")]).toEqual([[], undefined]);
   });
 });

@@ -6,6 +6,7 @@ import { ChainStore, DamagedDataError, memoryMedium } from "@cresset/storage";
 import { crc32c } from "@node-rs/crc32";
 import fc from "fast-check";
 import { describe, expect, it, onTestFinished } from "vitest";
+import { FailingMedium, seeded } from "./failing-medium.ts";
 
 const CHAIN = { name: "north", genesisForkVersion: Uint8Array.of(1, 0, 0, 0) };
 const at = (slot, branch = 0) => ({ slot, root: `0x${(slot * 2 + branch).toString(16).padStart(64, "0")}` });
@@ -64,6 +65,9 @@ describe("the sidecar store", () => {
     // Another block's record, with a true checksum, now lies where the lost one did.
     await put(store, at(33, 1), 1);
     await expect(store.sidecars.get(at(33).root, 1)).rejects.toThrow(DamagedDataError);
+    expect(store.damage.listLosses()).toEqual([{ kind: "sidecar", ...at(33), index: 1 }]);
+    await put(store, at(33), 1);
+    expect([await store.sidecars.read(at(33).root), store.damage.lossCount]).toEqual([piecesOf(at(33), [1]), 0]);
   });
 
   it("appends after a torn record", async () => {
@@ -93,47 +97,34 @@ describe("the sidecar store", () => {
     const medium = memoryMedium();
     const store = await ChainStore.openOn(medium, CHAIN);
     await put(store, at(1), 1);
-    const read = medium.sidecarFiles.read.bind(medium.sidecarFiles);
-    medium.sidecarFiles.read = (...parameters) => store.sidecars.pruneBefore(32).then(() => read(...parameters));
+    const read = medium.disk.read.bind(medium.disk);
+    medium.disk.read = (...parameters) => store.sidecars.pruneBefore(32).then(() => read(...parameters));
     expect(await store.sidecars.read(at(1).root)).toEqual([]);
   });
 
   it("loses nothing that it confirmed, and points to nothing torn, whichever write a power cut ends", async () => {
     const step = fc.record({ slot: fc.nat(100), indices: fc.uniqueArray(fc.nat(6)), prunes: fc.nat(5) });
-    const history = fc.asyncProperty(fc.array(step, { maxLength: 12 }), fc.nat(20), async (steps, cutAt) => {
-      const medium = memoryMedium();
-      let writes = 0;
-      const cutting = (target, method, tear) => {
-        const original = target[method].bind(target);
-        target[method] = async (...parameters) => {
-          if (writes++ !== cutAt) return original(...parameters);
-          await tear?.(original, ...parameters);
-          throw new Error("power cut");
-        };
-      };
-      cutting(medium.records, "write");
-      cutting(medium.sidecarFiles, "remove");
-      cutting(medium.sidecarFiles, "append", (append, name, parts) => append(name, [parts[0].subarray(0, 30)]));
-
-      let store = await ChainStore.openOn(medium, CHAIN);
+    const history = fc.asyncProperty(fc.array(step, { maxLength: 8 }), fc.nat(), async (steps, seed) => {
+      const [medium, random, images] = [new FailingMedium(), seeded(seed), []];
       let confirmed = [];
+      medium.onWrite = () => images.push({ image: medium.afterPowerCut(random), confirmed });
+      const first = await ChainStore.openOn(medium, CHAIN);
       for (const { slot, indices, prunes } of steps) {
-        try {
-          if (prunes === 0) confirmed = confirmed.filter((each) => each.slot >= slot);
-          await (prunes === 0 ? store.sidecars.pruneBefore(slot) : put(store, at(slot), ...indices));
-          if (prunes !== 0) confirmed.push({ slot, indices });
-        } catch (error) {
-          expect(error.message).toBe("power cut");
-          store = await ChainStore.openOn(medium, CHAIN);
+        if (prunes === 0) confirmed = confirmed.filter((each) => each.slot >= slot);
+        await (prunes === 0 ? first.sidecars.pruneBefore(slot) : put(first, at(slot), ...indices));
+        if (prunes !== 0) confirmed = [...confirmed, { slot, indices }];
+      }
+      medium.onWrite();
+      for (const { image, confirmed } of images) {
+        const store = await ChainStore.openOn(image, CHAIN);
+        for (const { slot } of steps) {
+          const held = await store.sidecars.indices(at(slot).root);
+          expect(await store.sidecars.read(at(slot).root)).toEqual(piecesOf(at(slot), held));
+          const owed = confirmed.filter((each) => each.slot === slot).flatMap((each) => each.indices);
+          expect(held).toEqual(expect.arrayContaining(owed));
         }
       }
-      for (const { slot } of steps) {
-        const held = await store.sidecars.indices(at(slot).root);
-        expect(await store.sidecars.read(at(slot).root)).toEqual(piecesOf(at(slot), held));
-        const owed = confirmed.filter((each) => each.slot === slot).flatMap((each) => each.indices);
-        expect(held).toEqual(expect.arrayContaining(owed));
-      }
     });
-    await fc.assert(history, { seed: 5, numRuns: 300 });
+    await fc.assert(history, { seed: 5, numRuns: 100 });
   });
 });

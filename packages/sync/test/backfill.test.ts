@@ -160,10 +160,8 @@ describe("a database that takes a new checkpoint", () => {
     const { history } = node.chain;
     expect([history.earliestSlot, await history.canonicalRoot(24)]).toEqual([129, at(24).root]);
     expect(await history.latestCanonicalBlock(100)).toBeUndefined();
-    expect(node.store.states()).toEqual([
-      { slot: 0, root: genesis.root },
-      { slot: 128, root: at(128).root },
-    ]);
+    await node.chain.upkeep.tidy();
+    expect(await node.store.states.between(25)).toMatchObject([{ slot: 128, root: at(128).root }]);
     await new BackfillWorld(await node.crash(), { one: peer({ earliestSlot: 24 }) }).reaches(0);
     await expectHistory(node, upTo(128));
     expect((await node.chain.history.latestCanonicalBlock(100)).root).toBe(at(40).root);

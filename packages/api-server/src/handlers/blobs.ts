@@ -3,7 +3,7 @@ import { type Chain, isWithinRetention } from "@cresset/chain";
 import { bytesEqual } from "@cresset/crypto";
 import { blobCommitmentsOf, isForkFrom, versionedHashOf } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
-import { findBlock, readBlock, standingOf } from "../lookup.ts";
+import { findBlock, readOutline, standingOf } from "../lookup.ts";
 
 /** Recovering blobs from columns other than the first half takes about half a second of a KZG thread for each. */
 const MAX_BLOB_READS = 8;
@@ -27,10 +27,10 @@ function distinct(indices: readonly number[] | undefined): number[] | undefined 
 }
 
 export function blobHandlers(chain: Chain) {
-  const { spec, sidecars } = chain;
+  const { spec, sidecars, losses } = chain;
   let blobReads = 0;
   const commitmentsOf = async (id: SlotAndRoot): Promise<readonly Uint8Array[]> =>
-    blobCommitmentsOf((await readBlock(chain, id)).message.body);
+    blobCommitmentsOf((await readOutline(chain, id)).message.body);
 
   return {
     async getBlobs({ blockId, versionedHashes }) {
@@ -43,7 +43,7 @@ export function blobHandlers(chain: Chain) {
         throw new ApiError(503, `The blobs of ${MAX_BLOB_READS} blocks are being read already: try again later`);
       }
       blobReads++;
-      const data = await sidecars.blobs(id, rows).finally(() => blobReads--);
+      const data = await losses.patiently(() => sidecars.blobs(id, rows)).finally(() => blobReads--);
       if (data === undefined) throw lacking(chain, id);
       return { ...(await standingOf(chain, id)), data };
     },
@@ -58,7 +58,7 @@ export function blobHandlers(chain: Chain) {
         );
       }
       const wanted = [...(await commitmentsOf(id)).keys()].filter((index) => indices?.includes(index) ?? true);
-      const data = (await sidecars.of(id, wanted)).filter((sidecar) => "blob" in sidecar);
+      const data = (await losses.patiently(() => sidecars.of(id, wanted))).filter((sidecar) => "blob" in sidecar);
       if (data.length < wanted.length) throw lacking(chain, id);
       return { ...(await standingOf(chain, id)), version, data };
     },
@@ -68,7 +68,9 @@ export function blobHandlers(chain: Chain) {
       const version = spec.forkAtSlot(id.slot);
       if (!isForkFrom(version, "fulu"))
         throw new ApiError(400, `Slot ${id.slot} is in ${version}, which has no columns`);
-      const data = (await sidecars.of(id, distinct(indices))).filter((sidecar) => "column" in sidecar);
+      const data = (await losses.patiently(() => sidecars.of(id, distinct(indices)))).filter(
+        (sidecar) => "column" in sidecar,
+      );
       return { ...(await standingOf(chain, id)), version, data };
     },
   } satisfies Partial<BeaconHandlers>;

@@ -3,10 +3,10 @@ import type { Chain } from "@cresset/chain";
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import { blindBlock, headerOf, isBlindedFork } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
-import { blockWithRoot, canonicalBlockAt, findBlock, idText, readBlock, standingOf } from "../lookup.ts";
+import { blockWithRoot, canonicalBlockAt, findBlock, idText, readBlock, readOutline, standingOf } from "../lookup.ts";
 
 async function headerAnswer(chain: Chain, id: SlotAndRoot): Promise<ResultOf<BeaconRoutes["getBlockHeader"]>> {
-  const { message, signature } = await readBlock(chain, id);
+  const { message, signature } = await readOutline(chain, id);
   const header = { message: headerOf(chain.spec, message), signature };
   const canonical = await chain.history.isCanonical(id);
   return { ...(await standingOf(chain, id)), data: { root: fromHex(id.root), canonical, header } };
@@ -26,7 +26,7 @@ async function childrenOf(chain: Chain, root: Hex): Promise<readonly SlotAndRoot
   if (parent === undefined || !(await chain.history.isCanonical(parent))) return [];
   // The range grows until it holds a block, so that a short gap never reads a long stretch of the index.
   for (let count = 1; parent.slot + count / 2 <= chain.head.slot; count *= 2) {
-    for await (const child of chain.history.blocksByRange(parent.slot + 1, count)) return [child];
+    for (const child of await chain.history.rootsByRange(parent.slot + 1, count)) return [child];
   }
   return [];
 }
@@ -57,14 +57,14 @@ export function blockHandlers(chain: Chain) {
     async getBlindedBlock({ blockId }) {
       const id = await findBlock(chain, blockId);
       const version = spec.forkAtSlot(id.slot);
-      const block = await readBlock(chain, id);
-      const data = isBlindedFork(version) ? { ...block, message: blindBlock(spec, block.message) } : block;
+      const outline = isBlindedFork(version) ? await readOutline(chain, id) : undefined;
+      const data = outline ? { ...outline, message: blindBlock(spec, outline.message) } : await readBlock(chain, id);
       return { ...(await standingOf(chain, id)), version, data };
     },
 
     async getBlockAttestationsV2({ blockId }) {
       const id = await findBlock(chain, blockId);
-      const data = (await readBlock(chain, id)).message.body.attestations;
+      const data = (await readOutline(chain, id)).message.body.attestations;
       return { ...(await standingOf(chain, id)), version: spec.forkAtSlot(id.slot), data };
     },
 
@@ -75,7 +75,7 @@ export function blockHandlers(chain: Chain) {
 
     async getSignedExecutionPayloadEnvelope({ blockId }) {
       const id = await findBlock(chain, blockId);
-      const data = await chain.history.envelope(id.root);
+      const data = await chain.losses.patiently(() => chain.history.envelope(id.root));
       if (data === undefined) throw new ApiError(404, `No execution payload envelope for block ${idText(blockId)}`);
       const standing = await standingOf(chain, id);
       const node = chain.forkChoice.get(id.root);

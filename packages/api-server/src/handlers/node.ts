@@ -11,7 +11,8 @@ export function nodeHandlers({ chain, network, sync, version, clientVersion }: B
     return {
       headSlot: head.slot,
       syncDistance: Math.max(0, clock.currentSlot - head.slot),
-      isSyncing: sync.status().state !== "synced",
+      // A node that cannot write falls behind, and this turns validator clients to their others at once.
+      isSyncing: sync.status().state !== "synced" || chain.diskTrouble !== undefined,
       isOptimistic: head.optimistic,
       elOffline: engine === undefined ? needsEngine : engine.status === "offline",
     };
@@ -39,6 +40,7 @@ export function nodeHandlers({ chain, network, sync, version, clientVersion }: B
       if (syncingStatus < 200 || syncingStatus > 599) {
         throw new ApiError(400, "Invalid syncing_status: expected a status code from 200 to 599");
       }
+      if (chain.diskTrouble !== undefined) return { status: 503 };
       const { isSyncing, isOptimistic, elOffline } = syncStatus();
       return { status: isSyncing || isOptimistic || elOffline ? syncingStatus : 200 };
     },

@@ -128,13 +128,19 @@ export class Availability {
   }
 
   private tidy(): void {
-    const { spec, clock, store } = this.context;
-    this.gatherings.dropUnusedSince(clock.currentSlot - MAX_SLOTS_UNUSED);
+    this.gatherings.dropUnusedSince(this.context.clock.currentSlot - MAX_SLOTS_UNUSED);
+    if (this.context.store.disk.trouble === undefined)
+      this.background.start("Could not prune old sidecars", this.prune());
+  }
+
+  /** Drops the stored sidecars that have expired. */
+  async prune(): Promise<void> {
+    const { spec, clock, store, retention } = this.context;
     // Blob sidecars lie before all columns, and have a retention of their own.
     const [blobs, columns] = [firstRetainedSlot(clock, "blob"), firstRetainedSlot(clock, "column")];
     const firstKept = kindAt(spec, blobs) === "blob" ? blobs : columns;
-    if (firstKept <= this.prunedBefore) return;
+    if (retention.sidecars || firstKept <= this.prunedBefore) return;
     this.prunedBefore = firstKept;
-    this.background.start("Could not prune old sidecars", store.sidecars.pruneBefore(firstKept));
+    await store.sidecars.pruneBefore(firstKept);
   }
 }

@@ -1,13 +1,6 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import {
-  blobCommitmentsOf,
-  blockRootOf,
-  isForkFrom,
-  narrow,
-  type SignedBlock,
-  type SlotClock,
-  type Spec,
-} from "@cresset/spec";
+import { blobCommitmentsOf, blockRootOf, isForkFrom, narrow, type SlotClock, type Spec } from "@cresset/spec";
+import type { Outline } from "../history/outline.ts";
 
 /** Columns from Fulu on, and blobs before. A sidecar's index counts the same things. */
 export type SidecarKind = "blob" | "column";
@@ -21,7 +14,7 @@ export interface BlobClaim {
   readonly signature?: Uint8Array;
 }
 
-export function claimOf(spec: Spec, { message, signature }: SignedBlock, root?: Hex): BlobClaim {
+export function claimOf(spec: Spec, { message, signature }: Outline, root?: Hex): BlobClaim {
   return {
     root: root ?? toHex(blockRootOf(spec, message)),
     slot: narrow(message.slot),

@@ -42,6 +42,10 @@ export class Sidecars {
     this.notePublished = intake.notePublished.bind(intake);
   }
 
+  prune(): Promise<void> {
+    return this.availability.prune();
+  }
+
   /** Known for a block or payload that waits for its data. */
   claim(root: Hex): BlobClaim | undefined {
     return this.availability.gathering(root)?.claim;

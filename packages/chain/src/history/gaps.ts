@@ -1,7 +1,10 @@
 // The stretches of finalized history that we lack. A start from a checkpoint leaves one under its anchor, and so does
-// each later checkpoint that the same database takes.
-import type { Hex } from "@cresset/crypto";
+// each later checkpoint that the same database takes. Pruning leaves one under the oldest block that is kept.
+import { type Hex, toHex } from "@cresset/crypto";
+import { narrow } from "@cresset/spec";
 import type { Batch, ChainStore } from "@cresset/storage";
+import { parentPayloadOf } from "./old-blocks.ts";
+import type { Outline } from "./outline.ts";
 
 export interface Gap {
   /** The newest block that is missing. */
@@ -18,12 +21,17 @@ const RECORD_NAME = "history-gaps";
 
 /** Newest first. */
 export async function readGaps(store: ChainStore): Promise<Gap[]> {
-  const bytes = await store.metadata(RECORD_NAME);
-  return bytes === undefined ? [] : JSON.parse(new TextDecoder().decode(bytes));
+  return (await store.json<Gap[]>(RECORD_NAME)) ?? [];
 }
 
 export function putGaps(batch: Batch, gaps: readonly Gap[]): void {
-  batch.putMetadata(RECORD_NAME, Buffer.from(JSON.stringify(gaps)));
+  batch.putJson(RECORD_NAME, gaps);
+}
+
+/** The gap that ends with the parent of this block. */
+export function gapUnder(block: Outline, floor: number): Gap {
+  const { parentRoot, slot } = block.message;
+  return { root: toHex(parentRoot), end: narrow(slot), floor, childBuildsOn: parentPayloadOf(block) };
 }
 
 /** The gaps once everything from `slot` on is settled, and `newest` lies under it. It swallows those that it reaches. */

@@ -1,26 +1,25 @@
-import { type Hex, type SignatureVerifier, toHex } from "@cresset/crypto";
+import { type SignatureVerifier, toHex } from "@cresset/crypto";
 import {
   accept,
   blockRootOf,
-  encodeSignedBlock,
   GENESIS_SLOT,
   ignore,
   narrow,
   type Refusal,
   reject,
+  SerialQueue,
   type SignedBlock,
   type SignedEnvelope,
   type Verdict,
   type Wait,
-  waitFor,
 } from "@cresset/spec";
-import { SignatureBatch } from "@cresset/state-transition";
-import { Batch } from "@cresset/storage";
-import { SerialQueue } from "../serial-queue.ts";
+import { Batch, type HistoryRecord, type SlotAndRoot } from "@cresset/storage";
 import { checkForkOfBlock, type VerificationContext } from "../verification/block-candidate.ts";
 import type { WorkQueue } from "../work/work-queue.ts";
-import { type Gap, gapsBelow, putGaps } from "./gaps.ts";
-import { bidOf, checkOldPayload, type OldBlock, parentPayloadOf, proposerSignatureSet } from "./old-blocks.ts";
+import { markRecord } from "./engine-payloads.ts";
+import { type Gap, gapsBelow, gapUnder, putGaps } from "./gaps.ts";
+import { OldBatch } from "./old-batch.ts";
+import { type OldBlock, parentPayloadOf } from "./old-blocks.ts";
 
 /** Blocks that lead to the gap's end, newest first. */
 interface Linked {
@@ -31,7 +30,8 @@ interface Linked {
 
 /** Extends the finalized history backwards. It touches no block that fork choice may still drop, so it needs no writer. */
 export class HistoryFiller {
-  private readonly queue = new SerialQueue();
+  /** Whatever else changes the finalized history takes its turn here too. */
+  readonly turns = new SerialQueue();
 
   constructor(
     private readonly context: VerificationContext,
@@ -47,16 +47,16 @@ export class HistoryFiller {
    * Throws `WorkRefused`.
    */
   fill(blocks: readonly SignedBlock[], envelopes: readonly SignedEnvelope[]): Promise<Verdict<undefined>> {
-    return this.queue.run(async () => {
+    return this.turns.run(async () => {
       const gap = this.gaps.at(0);
       if (gap === undefined) return ignore("backfill_no_gap");
       const linked = await this.link(gap, blocks);
       if ("kind" in linked) return linked;
+      const records = await this.verify(gap, linked.blocks, envelopes);
+      if ("kind" in records) return records;
       const batch = new Batch();
-      const refusal = await this.verifyInto(batch, gap, linked.blocks, envelopes);
-      if (refusal !== undefined) return refusal;
-      const gaps = await this.settleInto(batch, gap, linked);
-      await this.work.run("background", () => this.context.store.commit(batch));
+      const { gaps, voids } = await this.settleInto(batch, gap, linked, records);
+      await this.work.run("background", () => this.context.store.history.write([...voids, ...records], batch));
       this.gaps = gaps;
       return accept(undefined);
     });
@@ -75,79 +75,57 @@ export class HistoryFiller {
     }
     if (blocks.at(0)?.root !== gap.root) return ignore("backfill_unlinked");
     for (const [position, { root, slot }] of blocks.entries()) {
-      const isHeld = slot <= gap.floor && (await store.canonicalRoot(slot)) === root && (await store.block(root));
+      const isHeld =
+        slot <= gap.floor &&
+        (await store.canonicalRoot(slot)) === root &&
+        (await store.slotOfBlock(root)) !== undefined;
       if (isHeld) return { blocks: blocks.slice(0, position + 1), joinsHistory: true };
     }
     return { blocks, joinsHistory: false };
   }
 
   /** One block a turn of the work queue, so that nothing urgent waits for a whole batch. */
-  private async verifyInto(
-    batch: Batch,
+  private async verify(
     gap: Gap,
     blocks: readonly OldBlock[],
     envelopes: readonly SignedEnvelope[],
-  ): Promise<Refusal | Wait | undefined> {
+  ): Promise<HistoryRecord[] | Refusal | Wait> {
     const byRoot = new Map(envelopes.map((envelope) => [toHex(envelope.message.beaconBlockRoot), envelope]));
-    const signatures = new SignatureBatch();
+    const batch = new OldBatch(this.context);
+    // For the anchor it is absent: that payload is imported like any new one.
     let { childBuildsOn } = gap;
     for (const old of blocks) {
       const refusal = await this.work.run("background", () => {
-        this.addBlock(batch, signatures, old);
-        return this.addPayload(batch, signatures, old, childBuildsOn, byRoot.get(old.root));
+        batch.addBlock(old);
+        return batch.addPayload(old, childBuildsOn, byRoot.get(old.root));
       });
       if (refusal !== undefined) return refusal;
       childBuildsOn = parentPayloadOf(old.block);
     }
-    const brokenRule = await signatures.firstBrokenRule(this.verifier);
-    return brokenRule === undefined ? undefined : reject(brokenRule);
-  }
-
-  private addBlock(batch: Batch, signatures: SignatureBatch, old: OldBlock): void {
-    const { spec, head } = this.context;
-    if (old.slot !== GENESIS_SLOT) signatures.add("backfill_block_signature", proposerSignatureSet(head().state, old));
-    // Nobody signs the genesis block, and clients differ in what they put there.
-    const signature = old.slot === GENESIS_SLOT ? new Uint8Array(old.block.signature.length) : old.block.signature;
-    batch.putFinalizedBlock(old, encodeSignedBlock(spec, { ...old.block, signature }));
-  }
-
-  private addPayload(
-    batch: Batch,
-    signatures: SignatureBatch,
-    old: OldBlock,
-    childBuildsOn: Hex | undefined,
-    envelope: SignedEnvelope | undefined,
-  ): Refusal | Wait | undefined {
-    const { spec, head } = this.context;
-    const bid = bidOf(old.block);
-    // The anchor's payload is imported like any new one, and the genesis block never had an envelope.
-    if (bid === undefined || childBuildsOn === undefined || old.slot === GENESIS_SLOT) return undefined;
-    if (toHex(bid.blockHash) !== childBuildsOn) {
-      batch.deletePayload(old.root);
-      return undefined;
-    }
-    if (envelope === undefined) return waitFor({ kind: "payload", root: old.root });
-    const sets = checkOldPayload(head().state, old, bid, envelope);
-    if ("kind" in sets) return sets;
-    for (const set of sets) signatures.add("backfill_payload_signature", set);
-    batch.putPayload(old.root, spec.types.gloas.SignedExecutionPayloadEnvelope.serialize(envelope));
-    return undefined;
+    return batch.finish(this.verifier);
   }
 
   /** Drops what an earlier anchor's chain had in these slots and this one has not, and gives the gaps that remain. */
-  private async settleInto(batch: Batch, gap: Gap, { blocks, joinsHistory }: Linked): Promise<Gap[]> {
-    const { store } = this.context;
+  private async settleInto(
+    batch: Batch,
+    gap: Gap,
+    { blocks, joinsHistory }: Linked,
+    records: readonly HistoryRecord[],
+  ): Promise<{ gaps: Gap[]; voids: HistoryRecord[] }> {
+    const { store, forkChoice } = this.context;
     const { slot, block } = blocks[blocks.length - 1];
-    const rootsBySlot = new Map(blocks.map((each) => [each.slot, each.root]));
-    for (const held of await store.canonicalBlocks(slot, gap.end)) {
-      if (rootsBySlot.get(held.slot) !== held.root) batch.deleteBlock(held);
-      if (!rootsBySlot.has(held.slot)) batch.deleteFinalizedSlot(held.slot);
-    }
+    // Those that stay are written anew, since the chain may have done without their payload. The anchor's is its own.
+    const held = await store.canonicalBlocks(slot, gap.end);
+    const isAnchor = ({ root }: SlotAndRoot): boolean =>
+      root === gap.root && (gap.childBuildsOn === undefined || forkChoice.get(root) !== undefined);
+    const voids = held.filter((each) => !isAnchor(each)).map((each) => markRecord("void", each));
+    for (const record of records) batch.putCanonical(record);
     const older = this.gaps.slice(1);
-    const rest = { root: toHex(block.message.parentRoot), end: slot, childBuildsOn: parentPayloadOf(block) };
     const isClosed = joinsHistory || slot === GENESIS_SLOT;
-    const gaps = isClosed ? older.filter(({ end }) => end <= slot) : await gapsBelow(store, slot, rest, older);
+    const gaps = isClosed
+      ? older.filter(({ end }) => end <= slot)
+      : await gapsBelow(store, slot, gapUnder(block, -1), older);
     putGaps(batch, gaps);
-    return gaps;
+    return { gaps, voids };
   }
 }

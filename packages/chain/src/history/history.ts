@@ -1,10 +1,12 @@
 import type { Hex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode, blockValidity } from "@cresset/fork-choice";
 import { decodeSignedBlock, GENESIS_SLOT, type SignedBlock, type SignedEnvelope } from "@cresset/spec";
-import type { SlotAndRoot } from "@cresset/storage";
+import type { Part, SlotAndRoot, StoredBytes } from "@cresset/storage";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
+import { PAYLOADS_PER_CALL } from "./engine-payloads.ts";
 import type { Gap } from "./gaps.ts";
+import { type Outline, readOutline } from "./outline.ts";
 
 export interface StoredMessage extends SlotAndRoot {
   /** The SSZ of the signed block or envelope. */
@@ -25,8 +27,23 @@ export class History {
     return this.gaps().at(0)?.end ?? GENESIS_SLOT;
   }
 
+  /** Like the readers below, it throws `DamagedDataError` or `PayloadUnavailable`. */
   blockBytes(root: Hex): Promise<Uint8Array | undefined> {
-    return this.context.store.block(root);
+    return this.whole("block", root);
+  }
+
+  /** Nothing if we do not hold the block. */
+  slotOf(root: Hex): Promise<number | undefined> {
+    return this.context.store.slotOfBlock(root);
+  }
+
+  /** It needs no engine. */
+  outline(root: Hex): Promise<Outline | undefined> {
+    return readOutline(this.context, root);
+  }
+
+  hasEnvelope(blockRoot: Hex): Promise<boolean> {
+    return this.context.store.hasPayload(blockRoot);
   }
 
   async block(root: Hex): Promise<SignedBlock | undefined> {
@@ -36,7 +53,7 @@ export class History {
 
   /** Finalization drops a payload that the chain did not build on. */
   envelopeBytes(blockRoot: Hex): Promise<Uint8Array | undefined> {
-    return this.context.store.payload(blockRoot);
+    return this.whole("payload", blockRoot);
   }
 
   async envelope(blockRoot: Hex): Promise<SignedEnvelope | undefined> {
@@ -77,14 +94,14 @@ export class History {
     return root !== anchor.root && forkChoice.blocks[0].ancestry !== "valid";
   }
 
-  /** The canonical blocks of `count` slots from `startSlot` on, oldest first, read one at a time. */
+  /** The canonical blocks of `count` slots from `startSlot` on, oldest first, read a few at a time. */
   blocksByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
-    return this.stream(startSlot, count, false);
+    return this.stream(startSlot, count, "block");
   }
 
   /** The same for the Gloas payloads that are part of the canonical chain. */
   envelopesByRange(startSlot: number, count: number): AsyncGenerator<StoredMessage> {
-    return this.stream(startSlot, count, true);
+    return this.stream(startSlot, count, "payload");
   }
 
   /** The canonical blocks of `count` slots from `fromSlot` on. `onlyFull` drops recent ones without a payload. */
@@ -98,13 +115,29 @@ export class History {
     return [...finalized, ...recent];
   }
 
-  private async *stream(startSlot: number, count: number, payloads: boolean): AsyncGenerator<StoredMessage> {
-    const { store } = this.context;
-    for (const { root, slot } of await this.rootsByRange(startSlot, count, payloads)) {
-      const bytes = await (payloads ? store.payload(root) : store.block(root));
-      if (bytes !== undefined) yield { root, slot, bytes };
-      else if (!payloads) return;
+  private async whole(part: Part, root: Hex): Promise<Uint8Array | undefined> {
+    const { store, payloads } = this.context;
+    const stored = await store[part](root);
+    if (!stored?.isSlim) return stored?.bytes;
+    return (await payloads.whole(part, [{ ...stored, slot: (await store.slotOfBlock(root)) ?? 0 }]))[0];
+  }
+
+  /** Slim messages are filled several at a time. */
+  private async *stream(startSlot: number, count: number, part: Part): AsyncGenerator<StoredMessage> {
+    const { store, payloads } = this.context;
+    const waiting: (SlotAndRoot & StoredBytes)[] = [];
+    async function* filled(): AsyncGenerator<StoredMessage> {
+      const messages = waiting.splice(0);
+      const whole = await payloads.whole(part, messages);
+      for (const [position, { root, slot }] of messages.entries()) yield { root, slot, bytes: whole[position] };
     }
+    for (const { root, slot } of await this.rootsByRange(startSlot, count, part === "payload")) {
+      const stored = await store[part](root);
+      if (stored === undefined && part === "block") break;
+      if (stored !== undefined) waiting.push({ root, slot, ...stored });
+      if (!stored?.isSlim || waiting.length === PAYLOADS_PER_CALL) yield* filled();
+    }
+    yield* filled();
   }
 
   private recentChain(fromSlot: number, toSlot: number, onlyFull: boolean): BlockNode[] {

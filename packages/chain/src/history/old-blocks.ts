@@ -15,6 +15,7 @@ import {
 } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { validatorSignatureSet } from "@cresset/state-transition";
+import type { Outline } from "./outline.ts";
 
 export interface OldBlock {
   readonly root: Hex;
@@ -24,12 +25,12 @@ export interface OldBlock {
 
 type Bid = Value<"ExecutionPayloadBid">;
 
-export function bidOf({ message: { body } }: SignedBlock): Bid | undefined {
+export function bidOf({ message: { body } }: Outline): Bid | undefined {
   return "signedExecutionPayloadBid" in body ? body.signedExecutionPayloadBid.message : undefined;
 }
 
 /** The hash of the payload that a Gloas block builds on. */
-export function parentPayloadOf(block: SignedBlock): Hex | undefined {
+export function parentPayloadOf(block: Outline): Hex | undefined {
   const bid = bidOf(block);
   return bid && toHex(bid.parentBlockHash);
 }

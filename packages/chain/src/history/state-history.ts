@@ -1,15 +1,14 @@
 import { fromHex, type Hex } from "@cresset/crypto";
-import { GENESIS_SLOT } from "@cresset/spec";
+import { GENESIS_SLOT, SerialQueue } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
-import { SerialQueue } from "../serial-queue.ts";
-import { StateUnavailable } from "../states/replay.ts";
+import { despiteLosses, StateUnavailable } from "../states/state-errors.ts";
 import type { History } from "./history.ts";
 
 /** The most that is replayed for a finalized state. Further from a stored state, it counts as not kept. */
 const MAX_REPLAY_SLOTS = 2048;
-/** Each holds a whole state of its own while it runs. */
+/** One runs at a time, and takes up to a few seconds at mainnet's size. */
 const MAX_WAITING_REPLAYS = 8;
 
 export interface FoundState {
@@ -31,14 +30,15 @@ export class StateHistory {
 
   /** The canonical state at `slot`, which may be empty. Nothing for the future, or for a state that is not kept. */
   async bySlot(slot: number): Promise<FoundState | undefined> {
-    const { states, forkChoice, clock, anchor } = this.context;
+    const { states, forkChoice, clock } = this.context;
     const headSlot = this.head().state.slot;
-    if (slot === GENESIS_SLOT && slot < anchor.stateSlot) return this.genesis();
-    if (slot < anchor.stateSlot || slot > Math.max(headSlot, clock.currentSlot)) return undefined;
+    if (slot === GENESIS_SLOT && forkChoice.blocks[0].slot > slot) return this.genesis();
+    if (slot > Math.max(headSlot, clock.currentSlot)) return undefined;
     const block = await this.history.latestCanonicalBlock(slot);
     if (block === undefined) return undefined;
     const blockRoot = block.root;
-    if (forkChoice.get(blockRoot) === undefined) return this.found(blockRoot, this.replayFinalized(slot));
+    const isRecent = forkChoice.get(blockRoot) !== undefined && slot >= states.firstSlotOf(block);
+    if (!isRecent) return this.found(blockRoot, this.replayFinalized(slot));
     return this.found(blockRoot, states.at({ root: blockRoot, slot }, slot > headSlot ? "small" : "large"));
   }
 
@@ -56,17 +56,10 @@ export class StateHistory {
     return this.bySlot(state.slot - 1 - ((state.slot - 1 - position + length) % length));
   }
 
-  /** For a chain that started later, and has been given its genesis state. */
+  /** A chain that started later has it if it was given it. */
   private async genesis(): Promise<FoundState | undefined> {
-    const { store, states } = this.context;
-    const id = store.states().find(({ slot }) => slot === GENESIS_SLOT);
-    return (
-      id &&
-      this.found(
-        id.root,
-        this.inTurn(() => states.replayer.load(id)),
-      )
-    );
+    const id = await this.context.states.stored.genesis();
+    return id && this.found(id.root, this.replayFinalized(GENESIS_SLOT));
   }
 
   private async found(blockRoot: Hex, pending: Promise<BeaconState>): Promise<FoundState | undefined> {
@@ -87,10 +80,11 @@ export class StateHistory {
 
   private replayFinalized(slot: number): Promise<BeaconState> {
     const { states } = this.context;
-    return this.inTurn(async () => {
+    const replay = async (): Promise<BeaconState> => {
       const plan = await states.planFromHistory(slot, MAX_REPLAY_SLOTS);
       if (plan === undefined) throw new StateUnavailable("too_far", `no state is kept near slot ${slot}`);
-      return states.replayer.run(plan.start.root, await states.replayer.load(plan.start), plan.blocks, slot);
-    });
+      return states.replayer.run(plan.start.root, await states.load(plan.start), plan.blocks, slot);
+    };
+    return this.inTurn(() => despiteLosses(replay));
   }
 }

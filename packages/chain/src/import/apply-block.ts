@@ -1,17 +1,18 @@
 import { toHex } from "@cresset/crypto";
 import type { BlockNode, NewBlock } from "@cresset/fork-choice";
-import { narrow, type Value } from "@cresset/spec";
+import { narrow } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { attestingIndices, payloadCommittee, shufflingAt } from "@cresset/state-transition";
 import { voteOf } from "../block-summary.ts";
 import type { ChainContext } from "../context.ts";
+import type { Outline } from "../history/outline.ts";
 import { equivocatorsOf, seatsOf } from "../vote-indices.ts";
 
 /** Gives fork choice a verified block, and the votes and slashings in it. `state` is its post-state. */
 export function applyBlock(
   { forkChoice, states }: ChainContext,
   summary: NewBlock,
-  { body }: Value<"BeaconBlock">,
+  { body }: Outline["message"],
   state: BeaconState,
 ): BlockNode {
   const canBeReorged = summary.slot + 1 >= forkChoice.currentSlot;

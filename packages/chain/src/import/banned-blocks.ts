@@ -16,7 +16,7 @@ export async function dropBannedBlocks(context: ChainContext, banned: ReadonlySe
   for (const root of banned) {
     const block = forkChoice.get(root);
     if (block === undefined) {
-      if ((await store.block(root)) !== undefined) throw bannedAndFinal(root);
+      if ((await store.slotOfBlock(root)) !== undefined) throw bannedAndFinal(root);
       continue;
     }
     if (ancestorAt(forkChoice.require(forkChoice.finalized.root), block.slot) === block) throw bannedAndFinal(root);

@@ -2,7 +2,7 @@ import { Batch } from "@cresset/storage";
 import type { ChainContext } from "../context.ts";
 
 /**
- * Moves newly finalized blocks into the history and drops the branches that lost. The disk goes first: until its
+ * Makes newly finalized blocks canonical and drops the branches that lost. The disk goes first: until its
  * batch is in, fork choice still answers for those blocks. The snapshot in that batch still holds them too, so after
  * a restart this runs once more, to the same effect. Returns whether there was anything to do.
  */
@@ -14,7 +14,7 @@ export async function archiveFinalized({ forkChoice, store, states }: ChainConte
     batch.finalizeBlock(block);
     if (!block.buildsOnFull) batch.deletePayload(block.parentRoot);
   }
-  for (const block of plan.orphans) batch.deleteBlock(block);
+  for (const block of plan.orphans) batch.deleteBlock(block).deleteSidecarEntry(block);
   await store.commit(batch);
   forkChoice.prune();
   states.forgetPruned();

@@ -1,7 +1,9 @@
 import { sha256, toHex } from "@cresset/crypto";
 import { hasUsablePayload } from "@cresset/fork-choice";
 import type { Refusal, SignedEnvelope, Wait } from "@cresset/spec";
+import { unlessDamaged } from "@cresset/storage";
 import type { Source } from "../events.ts";
+import { isStoredFormOf } from "../history/outline.ts";
 import type { VerificationContext } from "../verification/block-candidate.ts";
 import { envelopeKey } from "../verification/memory.ts";
 import { PayloadCandidate } from "../verification/payload-candidate.ts";
@@ -42,8 +44,8 @@ export class PayloadJob extends PayloadCandidate implements ImportJob {
     const { forkChoice, store } = this.context;
     const block = forkChoice.get(this.root);
     if (block !== undefined && !hasUsablePayload(block)) return false;
-    const stored = await store.payload(this.root);
-    return stored !== undefined && Buffer.compare(stored, this.bytes) === 0;
+    const stored = await unlessDamaged(store.payload(this.root));
+    return stored !== undefined && isStoredFormOf(stored, this.bytes);
   }
 
   async check(rulesOf: Source): Promise<Refusal | Wait | undefined> {

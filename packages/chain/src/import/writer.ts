@@ -1,10 +1,9 @@
 import type { Hex } from "@cresset/crypto";
 import { type BlockNode, blockValidity, type Checkpoint, type NodeRef } from "@cresset/fork-choice";
-import { describeError, ignore, type Refusal, type Wait } from "@cresset/spec";
+import { describeError, ignore, type Refusal, SerialQueue, type Wait } from "@cresset/spec";
 import { Batch } from "@cresset/storage";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
-import { SerialQueue } from "../serial-queue.ts";
 import type { BlockImport, PayloadImport, Verified } from "../verification/verified.ts";
 import type { VoteQueue } from "../vote-queue.ts";
 import { applyBlock } from "./apply-block.ts";

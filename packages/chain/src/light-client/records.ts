@@ -1,7 +1,8 @@
 // Light-client data on disk. docs/storage.md has the formats.
 import { concatBytes, type Hex, toHex } from "@cresset/crypto";
 import { FORK_NAMES, type Spec, type Value } from "@cresset/spec";
-import { Batch, type ChainStore } from "@cresset/storage";
+import { syncPeriodOfSlot } from "@cresset/state-transition";
+import { Batch, type ChainStore, type SlotAndRoot } from "@cresset/storage";
 import type { BlockProofs } from "./proofs.ts";
 
 type Update = Value<"LightClientUpdate">;
@@ -46,6 +47,22 @@ export class LightClientRecords {
     const bytes = await this.store.metadata(`light-client-committee/${toHex(leaf)}`);
     const currentSyncCommittee = bytes && this.spec.types.altair.SyncCommittee.deserialize(bytes);
     return currentSyncCommittee && { currentSyncCommittee, currentSyncCommitteeBranch };
+  }
+
+  /** Drops what belongs to these oldest blocks, and to the periods that end with them, before `endSlot`. */
+  async dropInto(batch: Batch, blocks: readonly SlotAndRoot[], endSlot: number): Promise<void> {
+    const { spec } = this;
+    for (const { root } of blocks) batch.deleteMetadata(`light-client-bootstrap/${root}`);
+    const first = Math.max(1, syncPeriodOfSlot(spec, blocks[0].slot));
+    // A period's committee is named by the update before it, and bootstraps of the next may still have the same.
+    for (let period = first; period < syncPeriodOfSlot(spec, endSlot); period++) {
+      const [gone, next] = [await this.update(period - 1), await this.update(period)];
+      const [root, nextRoot] = [gone, next].map(
+        (update) => update && toHex(spec.types.altair.SyncCommittee.hashTreeRoot(update.nextSyncCommittee)),
+      );
+      if (root !== undefined && root !== nextRoot) batch.deleteMetadata(`light-client-committee/${root}`);
+      batch.deleteMetadata(`light-client-update/${period - 1}`);
+    }
   }
 
   async putCommitteeOf({ root, current: { leaf, branch }, currentCommittee }: BlockProofs): Promise<void> {

@@ -1,8 +1,9 @@
 import { type Hex, isAllZero } from "@cresset/crypto";
-import { decodeSignedBlock, GENESIS_SLOT, narrow, type Spec, type Value, widen } from "@cresset/spec";
+import { GENESIS_SLOT, narrow, type Spec, type Value, widen } from "@cresset/spec";
 import { lightClientHeader, syncPeriodOfSlot, type UpdateTraits, upgradeHeader } from "@cresset/state-transition";
 import type { ChainStore } from "@cresset/storage";
 import { detach } from "../detach.ts";
+import { readOutline } from "../history/outline.ts";
 import { RecentMap } from "../recent-map.ts";
 import type { BlockProofs } from "./proofs.ts";
 
@@ -60,8 +61,9 @@ export class UpdateMaker {
   }
 
   private async readHeader(root: Hex): Promise<Header | undefined> {
-    const bytes = await this.store.block(root);
-    return bytes && detach(lightClientHeader(this.spec, decodeSignedBlock(this.spec, bytes).message));
+    const { spec, store } = this;
+    const block = await readOutline({ spec, store }, root);
+    return block && detach(lightClientHeader(spec, block.message));
   }
 
   /** Genesis is shown by a blank header, which proves only the zero root that stands for it. */

@@ -1,4 +1,4 @@
-import { aggregateSignatures, fromHex, type Hex } from "@cresset/crypto";
+import { aggregateSignatures, fromHex, type Hex, toHex } from "@cresset/crypto";
 import {
   BitArray,
   type Spec,
@@ -47,6 +47,16 @@ export class SyncPool {
       syncCommitteeBits: joinBits(parts.map((part) => part?.aggregationBits ?? nobody)),
       syncCommitteeSignature: aggregateSignatures(parts.flatMap((part) => (part ? [part.signature] : []))),
     };
+  }
+
+  /** The best contribution of all that is held. */
+  contributions(): Value<"SyncCommitteeContribution">[] {
+    return this.slots.entries().flatMap(([slot, aggregators]) =>
+      [...aggregators.keys()].flatMap((key) => {
+        const [root, subcommittee] = key.split(":");
+        return this.bestContribution(slot, toHex(fromHex(root)), Number(subcommittee)) ?? [];
+      }),
+    );
   }
 
   dropBefore(slot: number): void {

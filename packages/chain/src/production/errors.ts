@@ -1,5 +1,5 @@
 import { EngineError } from "@cresset/execution";
-import { StateUnavailable } from "../states/replay.ts";
+import { StateUnavailable } from "../states/state-errors.ts";
 
 /** What a validator asked for cannot be made: through a fault of the request, or because this node is not fit to. */
 export class ProductionError extends Error {

@@ -1,7 +1,7 @@
 import type { SlotClock } from "@cresset/spec";
 
 /** A registration lasts for the rest of its epoch and this many more. */
-const EPOCHS_KEPT = 2;
+export const EPOCHS_KEPT = 2;
 /** About 50 MB. The largest operators attach some 50,000 validators to a node. */
 const MAX_PROPOSERS = 250_000;
 
@@ -28,6 +28,12 @@ export class FeeRecipients {
     if (this.registrations.size >= MAX_PROPOSERS) return false;
     this.registrations.set(validator, { address: new Uint8Array(address), epoch: this.slots.currentEpoch });
     return true;
+  }
+
+  /** By validator. */
+  get all(): [number, Uint8Array][] {
+    this.dropExpired();
+    return [...this.registrations].map(([validator, { address }]) => [validator, address]);
   }
 
   get isEmpty(): boolean {

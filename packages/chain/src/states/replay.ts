@@ -1,25 +1,14 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Hex } from "@cresset/crypto";
-import { decodeSignedBlock, type Spec } from "@cresset/spec";
-import { type BeaconState, decodeState } from "@cresset/state";
-import { attachCaches, processBlock, processSlots, type SharedCaches, SignatureBatch } from "@cresset/state-transition";
-import type { ChainStore, SlotAndRoot } from "@cresset/storage";
+import { type Hex, toHex } from "@cresset/crypto";
+import type { BeaconState } from "@cresset/state";
+import { processSlots } from "@cresset/state-transition";
+import { isDamagedItem, type SlotAndRoot } from "@cresset/storage";
+import { processOutline, readOutline } from "../history/outline.ts";
 import type { ChainMetrics } from "../metrics.ts";
+import { StateUnavailable } from "./state-errors.ts";
+import type { StoreContext } from "./stored-states.ts";
 
-/** A state cannot be had: its block is not kept, it is too much work away, or too many others are being built. */
-export class StateUnavailable extends Error {
-  constructor(
-    readonly reason: "unknown" | "too_far" | "busy",
-    message: string,
-  ) {
-    super(message);
-  }
-}
-
-export interface ReplayContext {
-  readonly spec: Spec;
-  readonly store: ChainStore;
-  readonly caches: SharedCaches;
+export interface ReplayContext extends StoreContext {
   readonly metrics: ChainMetrics;
   readonly closing: AbortSignal;
 }
@@ -31,15 +20,6 @@ type Observer = (root: Hex, state: BeaconState) => void;
 export class Replayer {
   constructor(private readonly context: ReplayContext) {}
 
-  async load(id: SlotAndRoot): Promise<BeaconState> {
-    const { spec, store, caches } = this.context;
-    const bytes = await store.state(id);
-    if (bytes === undefined) throw new StateUnavailable("unknown", `the state of slot ${id.slot} is no longer stored`);
-    const state = decodeState(spec, bytes);
-    attachCaches(state, caches);
-    return state;
-  }
-
   /** Applies `blocks` to a clone of `start`, whose latest block is `startRoot`, and then advances to `slot`. */
   async run(
     startRoot: Hex,
@@ -48,14 +28,18 @@ export class Replayer {
     slot: number,
     observe?: Observer,
   ): Promise<BeaconState> {
-    const { spec, store, metrics } = this.context;
+    const { metrics } = this.context;
     let [root, state] = [startRoot, start.clone()];
     for (const next of blocks) {
-      const bytes = await store.block(next.root);
-      if (bytes === undefined) throw new StateUnavailable("unknown", `block ${next.root} is no longer stored`);
+      const block = await readOutline(this.context, next.root).catch((error) => {
+        throw isDamagedItem(error) ? new StateUnavailable("busy", `block ${next.root} is being fetched again`) : error;
+      });
+      if (block === undefined || toHex(block.message.parentRoot) !== root) {
+        throw new StateUnavailable("unknown", `not all blocks up to slot ${next.slot} are stored`);
+      }
       await nextTurn();
       state = await this.advance(root, state, next.slot, observe);
-      processBlock(state, decodeSignedBlock(spec, bytes).message, new SignatureBatch());
+      processOutline(state, block.message);
       root = next.root;
       metrics.replayedBlocks.inc();
       observe?.(root, state);

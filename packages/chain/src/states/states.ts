@@ -1,12 +1,14 @@
 import type { Hex } from "@cresset/crypto";
 import type { BlockNode, BlockSummary, Checkpoint, ForkChoice } from "@cresset/fork-choice";
 import type { CacheCounter } from "@cresset/spec";
+import { SerialQueue } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import type { SlotAndRoot } from "@cresset/storage";
+import type { SlotAndRoot, StateEntry } from "@cresset/storage";
 import type { AnchorRecord } from "../anchor.ts";
-import { SerialQueue } from "../serial-queue.ts";
-import { type ReplayContext, Replayer, StateUnavailable } from "./replay.ts";
+import { type ReplayContext, Replayer } from "./replay.ts";
 import { StateCache, stateKey } from "./state-cache.ts";
+import { despiteLosses, StateLost, StateUnavailable } from "./state-errors.ts";
+import { StoredStates } from "./stored-states.ts";
 
 /**
  * How much work a caller may cause, in slots between the nearest state at hand and the one that it wants.
@@ -21,8 +23,8 @@ const SMALL_EFFORT_EPOCHS = 4;
 const LARGE_EFFORT_SLOTS = 65_536;
 /** Validators times epochs: two days at 2.3 million validators. */
 const LARGE_EFFORT_VALIDATOR_EPOCHS = 2 ** 30;
-/** Loading a stored state costs about as much as this many blocks, and shares no memory with the others. */
-const BLOCKS_PER_LOAD = 256;
+/** Loading a stored state costs about as much as this many blocks. */
+const BLOCKS_PER_LOAD = 8;
 const MAX_WAITING_REPLAYS = 32;
 
 interface Plan {
@@ -35,10 +37,13 @@ interface Plan {
 /** The states of the blocks in fork choice, at any later slot. All that it gives are shared: clone before a change. */
 export class States {
   readonly replayer: Replayer;
+  readonly stored: StoredStates;
+  /** The stored states of the blocks in fork choice, oldest first. The keeper keeps it up to date. */
+  onDisk: readonly StateEntry[] = [];
   private readonly cache = new StateCache();
   private readonly building = new Map<string, Promise<BeaconState>>();
   private readonly replays = new SerialQueue();
-  private validatorCount = 1;
+  private latest: BeaconState | undefined;
 
   constructor(
     private readonly context: ReplayContext,
@@ -46,12 +51,29 @@ export class States {
     private readonly anchor: AnchorRecord,
   ) {
     this.replayer = new Replayer(context);
+    this.stored = new StoredStates(context);
+  }
+
+  async listStored(): Promise<void> {
+    const entries = await this.context.store.states.between(this.forkChoice.blocks[0].slot);
+    const lineages = await Promise.all(entries.map((entry) => this.stored.lineage(entry)));
+    this.onDisk = entries.filter(({ root }, at) => lineages[at] !== undefined && this.forkChoice.get(root));
+  }
+
+  /** It shares what it can with the states in memory. Throws `StateLost`. */
+  async load(id: SlotAndRoot): Promise<BeaconState> {
+    try {
+      return await this.stored.load(id, this.latest, id.slot >= this.forkChoice.blocks[0].slot);
+    } catch (error) {
+      if (error instanceof StateLost) await this.listStored();
+      throw error;
+    }
   }
 
   add(root: Hex, state: BeaconState): void {
     // Hashed now, its Merkle layers are shared by all of its clones.
     state.root();
-    this.validatorCount = state.validators.length;
+    this.latest = state;
     this.cache.add(root, state);
   }
 
@@ -91,7 +113,7 @@ export class States {
   /** Builds a state for a small effort, and keeps nothing of it, so that it pushes no other out. */
   async buildAside(id: SlotAndRoot): Promise<BeaconState> {
     const { start, state, blocks } = await this.plan(id, "small");
-    return this.replayer.run(start.root, state ?? (await this.replayer.load(start)), blocks, id.slot);
+    return this.replayer.run(start.root, state ?? (await this.load(start)), blocks, id.slot);
   }
 
   ofBlock(block: SlotAndRoot, effort: Effort): Promise<BeaconState> {
@@ -105,7 +127,7 @@ export class States {
   /** Whether `at` would need no more than a small effort. */
   isNear(id: SlotAndRoot, epochs: number = SMALL_EFFORT_EPOCHS): boolean {
     const node = this.forkChoice.get(id.root);
-    const plan = node && this.planInTree(node, id.slot);
+    const plan = node && this.planInTree(node, id.slot, false);
     return plan?.state !== undefined && id.slot - plan.start.slot <= this.context.spec.startSlot(epochs);
   }
 
@@ -126,14 +148,9 @@ export class States {
   }
 
   /** The newest stored state from which the finalized history leads to `slot`, and the blocks in between. */
-  async planFromHistory(slot: number, maxSlots: number = Number.POSITIVE_INFINITY): Promise<Plan | undefined> {
-    const { store } = this.context;
-    for (const start of store.states().reverse()) {
-      if (start.slot > slot || slot - start.slot > maxSlots) continue;
-      if ((await store.latestCanonicalBlock(start.slot))?.root !== start.root) continue;
-      return { start, blocks: await store.canonicalBlocks(start.slot + 1, slot + 1) };
-    }
-    return undefined;
+  async planFromHistory(slot: number, maxSlots?: number): Promise<Plan | undefined> {
+    const start = await this.stored.latestFinal(slot, maxSlots);
+    return start && { start, blocks: await this.context.store.canonicalBlocks(start.slot + 1, slot + 1) };
   }
 
   private counterOf({ root, slot }: SlotAndRoot): CacheCounter {
@@ -142,7 +159,11 @@ export class States {
     return this.forkChoice.get(root)?.slot === slot ? metrics.blockStates : metrics.skippedSlotStates;
   }
 
-  private async build(id: SlotAndRoot, effort: Effort): Promise<BeaconState> {
+  private build(id: SlotAndRoot, effort: Effort): Promise<BeaconState> {
+    return despiteLosses(() => this.tryToBuild(id, effort));
+  }
+
+  private async tryToBuild(id: SlotAndRoot, effort: Effort): Promise<BeaconState> {
     const plan = await this.plan(id, effort);
     this.context.metrics.stateCacheMisses.inc();
     const isQuick = plan.blocks.length === 0 && this.isNear(id);
@@ -160,8 +181,7 @@ export class States {
       passed.root();
       this.add(root, passed.clone());
     };
-    const first = state ?? (await this.replayer.load(start));
-    if (state === undefined) first.root();
+    const first = state ?? (await this.load(start));
     if (state === undefined && this.forkChoice.get(start.root) !== undefined) this.add(start.root, first);
     const result = await this.replayer.run(start.root, first, blocks, id.slot, keepEpochStart);
     this.add(id.root, result);
@@ -175,19 +195,20 @@ export class States {
     }
     const tooFar = new StateUnavailable("too_far", `slot ${id.slot} is too far from any state of block ${id.root}`);
     if (effort === "small" && !this.isNear(id)) throw tooFar;
-    const plan = this.planInTree(node, id.slot) ?? (await this.planThroughHistory(node));
+    const plan = this.planInTree(node, id.slot, effort !== "small") ?? (await this.planThroughHistory(node));
     if (effort === "large" && id.slot - plan.start.slot > this.largeEffortSlots) throw tooFar;
     return plan;
   }
 
   private get largeEffortSlots(): number {
-    const epochs = Math.floor(LARGE_EFFORT_VALIDATOR_EPOCHS / this.validatorCount);
+    const epochs = Math.floor(LARGE_EFFORT_VALIDATOR_EPOCHS / (this.latest?.validators.length ?? 1));
     return Math.min(LARGE_EFFORT_SLOTS, this.context.spec.startSlot(epochs));
   }
 
-  private planInTree(target: BlockNode, slot: number): Plan | undefined {
+  private planInTree(target: BlockNode, slot: number, mayLoad: boolean): Plan | undefined {
     const cached = this.cache.byBlock();
-    const stored = this.context.store.states();
+    const stored = mayLoad ? this.onDisk : [];
+    const maxBlocks = mayLoad ? Infinity : this.context.spec.startSlot(SMALL_EFFORT_EPOCHS);
     const path: BlockNode[] = [];
     let fromDisk: Plan | undefined;
     for (let node: BlockNode | undefined = target; node !== undefined; node = node.parent) {
@@ -199,7 +220,7 @@ export class States {
       const start = stored.findLast((each) => each.root === root && each.slot <= latest);
       if (start !== undefined) fromDisk ??= { start, blocks: path.toReversed() };
       if (fromDisk !== undefined && path.length > fromDisk.blocks.length + BLOCKS_PER_LOAD) break;
-      path.push(node);
+      if (path.push(node) > maxBlocks) break;
     }
     return fromDisk;
   }

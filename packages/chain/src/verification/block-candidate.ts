@@ -15,7 +15,7 @@ import type { BeaconState } from "@cresset/state";
 import { validatorSignatureSet } from "@cresset/state-transition";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead, Source } from "../events.ts";
-import { StateUnavailable } from "../states/replay.ts";
+import { StateUnavailable } from "../states/state-errors.ts";
 import type { Effort } from "../states/states.ts";
 import type { VerificationMemory } from "./memory.ts";
 

@@ -3,7 +3,7 @@
 import { bytesEqual, toHex } from "@cresset/crypto";
 import { requestOfBlock } from "@cresset/execution";
 import { extendsPayloadOf, validityOf, ZERO_HASH } from "@cresset/fork-choice";
-import { blobCommitmentsOf, narrow, slotOfEncodedBlock, waitFor } from "@cresset/spec";
+import { blobCommitmentsOf, narrow, waitFor } from "@cresset/spec";
 import { proposerAt } from "@cresset/state-transition";
 import type { Source } from "../events.ts";
 import type { BlockCandidate } from "./block-candidate.ts";
@@ -82,8 +82,8 @@ export const BLOCK_RULES = {
       context: { forkChoice, store },
       parentRoot,
     } = candidate;
-    const stored = forkChoice.get(parentRoot) ? undefined : await store.block(parentRoot);
-    const isOlder = stored !== undefined && slotOfEncodedBlock(stored) < forkChoice.blocks[0].slot;
+    const stored = forkChoice.get(parentRoot) ? undefined : await store.slotOfBlock(parentRoot);
+    const isOlder = stored !== undefined && stored < forkChoice.blocks[0].slot;
     return noteIfShutOut(candidate, rejectUnless(!isOlder));
   },
 

@@ -4,7 +4,7 @@ import type { ForkFrom, SignedEnvelope, Value } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { envelopeSignatureSet } from "@cresset/state-transition";
 import type { Source } from "../events.ts";
-import { StateUnavailable } from "../states/replay.ts";
+import { StateUnavailable } from "../states/state-errors.ts";
 import { effortFor, type VerificationContext } from "./block-candidate.ts";
 
 /** A Gloas payload envelope under examination. */

@@ -1,5 +1,5 @@
 import { ignore, type Refusal, type Wait } from "@cresset/spec";
-import { StateUnavailable } from "../states/replay.ts";
+import { StateUnavailable } from "../states/state-errors.ts";
 
 /** A refusal takes its name from the rule that made it. */
 export type Objection = Omit<Refusal, "rule"> | Wait;

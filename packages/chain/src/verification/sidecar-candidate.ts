@@ -5,7 +5,7 @@ import { isStateFrom } from "@cresset/state";
 import { blockRootOfSidecar, type Sidecar, slotOfSidecar } from "@cresset/state-transition";
 import type { BlobClaim } from "../availability/claim.ts";
 import type { SidecarMetrics } from "../availability/sidecar-metrics.ts";
-import { StateUnavailable } from "../states/replay.ts";
+import { StateUnavailable } from "../states/state-errors.ts";
 import type { VerificationContext } from "./block-candidate.ts";
 import type { HeaderChecks, SignedHeader } from "./header-checks.ts";
 

@@ -19,8 +19,8 @@ const GENESIS_TIME = 1_700_000_000;
 export const KEYS = Array.from({ length: 32 }, (_, index) => interopSecretKey(index));
 const keyOf = (index) => KEYS[index] ?? interopSecretKey(index);
 
-export function genesisOf(fork, forkEpochs = {}, validators = KEYS.length) {
-  const spec = localSpec({ preset: "minimal", fork, forkEpochs });
+export function genesisOf(fork, forkEpochs = {}, validators = KEYS.length, values = {}) {
+  const spec = localSpec({ preset: "minimal", fork, forkEpochs, values });
   const executionHeader = executionGenesis(spec, GENESIS_TIME).header;
   const state = localGenesis(spec, {
     genesisTime: GENESIS_TIME,
@@ -62,7 +62,11 @@ export function attestationFor(head, slot) {
  * Gives `{ block, envelope, state, root, slot, hash }`. Blocks with different `label`s differ.
  * `blobs` is a list of commitments, or a number of made-up ones.
  */
-export function build(parent, slot = parent.slot + 1, { label = "", votes = true, onEmpty = false, blobs = 0 } = {}) {
+export function build(
+  parent,
+  slot = parent.slot + 1,
+  { label = "", votes = true, onEmpty = false, blobs = 0, transactions = [] } = {},
+) {
   const state = processSlots(parent.state.clone(), slot);
   const { spec, forkName } = state;
   const types = spec.types[forkName];
@@ -84,6 +88,7 @@ export function build(parent, slot = parent.slot + 1, { label = "", votes = true
   const payload = {
     ...types.ExecutionPayload.defaultValue(),
     blockHash: sha256(parentRoot, Buffer.from(`${slot} ${label} ${onEmpty}`)),
+    transactions,
     prevRandao: randaoMix(state, state.epoch),
     timestamp: spec.timestampAt(state.genesisTime, slot),
   };

@@ -49,11 +49,29 @@ export class ScriptedEngine {
   }
 }
 
+/** Also keeps the bodies of the payloads that it is sent, as a real one does. */
+export class StoringEngine extends ScriptedEngine {
+  bodies = new Map();
+  calls = 0;
+
+  newPayload(fork, request) {
+    const { blockHash, transactions, withdrawals } = request.executionPayload;
+    this.bodies.set(toHex(blockHash), { transactions, withdrawals });
+    return super.newPayload(fork, request);
+  }
+
+  async payloadBodies(hashes) {
+    this.calls++;
+    return hashes.map((hash) => this.answer(hash) && this.bodies.get(toHex(hash)));
+  }
+}
+
 /** A chain on a manual clock and a store in memory, which outlasts `crash` and `restart`. */
 export class TestNode {
   engine = new ScriptedEngine();
   medium = memoryMedium();
   errors = [];
+  findings = [];
   events = [];
 
   constructor(spec, genesisTime, overrides = {}) {
@@ -70,7 +88,7 @@ export class TestNode {
   async options() {
     const { spec, clock, engine } = this;
     const identity = { name: "test", genesisForkVersion: spec.config.GENESIS_FORK_VERSION };
-    this.store = await ChainStore.openOn(this.medium, identity);
+    this.store = await ChainStore.openOn(this.medium, identity, { onFinding: (each) => this.findings.push(each) });
     this.registry = new Registry();
     const caches = new SharedCaches();
     const log = pino({ level: "error" }, { write: (line) => this.errors.push(JSON.parse(line)) });
@@ -123,6 +141,7 @@ export class TestNode {
 
   async restart() {
     await this.chain.close();
+    await this.store.close();
     return this.watch(await Chain.resume(await this.options()));
   }
 
@@ -130,6 +149,11 @@ export class TestNode {
   async crash() {
     this.clock = new ManualClock(this.clock.now());
     return this.watch(await Chain.resume(await this.options()));
+  }
+
+  /** Moves to the part of the next slot in which upkeep runs, and lets it finish. */
+  tidy() {
+    return this.setSlot(this.chain.clock.currentSlot + 1, 0.45 * this.spec.config.SLOT_DURATION_MS);
   }
 
   async metric(name) {

@@ -42,15 +42,37 @@ function resolve<T>(key: string, flag: Flag<T>, sources: readonly Source[]): T |
   return undefined;
 }
 
+/** Takes out `--switch=VALUE`, and `--switch true` or `false` as other clients' scripts have it. */
+function withoutSwitchValues(
+  words: readonly string[],
+  switches: readonly string[],
+  add: (name: string, text: string) => void,
+): string[] {
+  const rest: string[] = [];
+  for (let position = 0; position < words.length; position++) {
+    if (words[position] === "--") return [...rest, ...words.slice(position)];
+    const [, name, value] = /^--([^=]+)(?:=(.*))?$/s.exec(words[position]) ?? [];
+    if (switches.includes(name) && value !== undefined) add(name, value);
+    else if (switches.includes(name) && /^(true|false)$/i.test(words[position + 1] ?? "")) add(name, words[++position]);
+    else rest.push(words[position]);
+  }
+  return rest;
+}
+
 /** Adds the flags to `command`, and gives the source that holds them once it has parsed. */
 function fromCommandLine(command: Command, flags: Flags): Source {
   const given = new Map<string, string[]>();
+  const add = (name: string, text: string): unknown => given.set(name, [...(given.get(name) ?? []), text]);
+  const switches = Object.entries(flags).flatMap(([key, flag]) => (flag.valueName ? [] : spellings(key, flag)));
+  // The library has no way to give a switch a value without taking any operand after it for one.
+  const parseOptions = command.parseOptions.bind(command);
+  command.parseOptions = (words) => parseOptions(withoutSwitchValues(words, switches, add));
   for (const [key, flag] of Object.entries(flags)) {
     const also = flag.aliases?.length ? ` (also --${flag.aliases.join(", --")})` : "";
     for (const [position, name] of spellings(key, flag).entries()) {
       const term = flag.valueName === undefined ? `--${name}` : `--${name} <${flag.valueName}>`;
       command.addOption(new Option(term, `${flag.help}${also}`).hideHelp(position > 0));
-      command.on(`option:${name}`, (text?: string) => given.set(name, [...(given.get(name) ?? []), text ?? "true"]));
+      command.on(`option:${name}`, (text?: string) => add(name, text ?? "true"));
     }
   }
   return (name) => (given.has(name) ? { place: `--${name}`, texts: given.get(name) ?? [] } : undefined);

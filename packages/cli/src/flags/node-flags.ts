@@ -6,6 +6,7 @@ import { blockRoots } from "./block-roots.ts";
 import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { executionAddress, httpUrl, integer, oneOf, path, port, text } from "./parsers.ts";
 import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
+import { RETENTION_FLAGS, retentionOf } from "./storage-flags.ts";
 
 const LOOPBACK = "127.0.0.1";
 const DEFAULT_PORTS = { http: 5052, metrics: 5054 } as const;
@@ -30,6 +31,8 @@ export const NODE_FLAGS = {
     "How old the merge block must be to be imported unverified (default: 128)",
   ),
   invalidBlockRoots: repeated("ROOT|FILE", blockRoots, "Ban these blocks and their descendants"),
+  ...RETENTION_FLAGS,
+  purgeDb: toggle("Delete the chain database and begin anew. Keys and slashing history stay"),
   ...PEER_FLAGS,
   http: toggle("Serve the Beacon API"),
   httpAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
@@ -69,7 +72,10 @@ export function serverOptions(values: ServerValues, server: Server, port?: numbe
   return undefined;
 }
 
-function engineOptions({ executionEndpoint = [], executionJwt = [] }: NodeValues): NodeOptions["engine"] {
+export function engineOptions({
+  executionEndpoint = [],
+  executionJwt = [],
+}: Pick<NodeValues, "executionEndpoint" | "executionJwt">): NodeOptions["engine"] {
   const [endpoints, secrets] = [executionEndpoint.length, executionJwt.length];
   if (endpoints === 0 && secrets === 0) return undefined;
   if (secrets === 0) throw new UsageError("--execution-endpoint needs --execution-jwt");
@@ -87,6 +93,8 @@ type SharedOptions =
   | "bannedRoots"
   | "suggestedFeeRecipient"
   | "safeSlotsToImportOptimistically"
+  | "retention"
+  | "purgeDb"
   | "peers"
   | "http"
   | "metrics";
@@ -99,6 +107,8 @@ export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptio
     bannedRoots: values.invalidBlockRoots?.flat(),
     suggestedFeeRecipient: values.suggestedFeeRecipient,
     safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,
+    retention: retentionOf(values),
+    purgeDb: values.purgeDb,
     peers: peerOptionsOf(values),
     http: serverOptions(values, "http"),
     metrics: serverOptions(values, "metrics"),

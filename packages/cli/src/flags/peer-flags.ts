@@ -28,7 +28,6 @@ export const PEER_FLAGS = {
   subscribeAllSubnets: toggle("Join and advertise every attestation and sync committee subnet"),
   supernode: toggle("Keep and serve every data column"),
   semiSupernode: toggle("Keep and serve half of the data columns, which is enough to give every blob"),
-  genesisBackfill: toggle("Backfill blocks to genesis, and not only as far as peers may ask"),
   disableBackfillRateLimiting: toggle("Backfill at full speed, and not only in a slot's quiet moments"),
 } as const;
 
@@ -38,7 +37,9 @@ function custodyOf({ supernode, semiSupernode }: ValuesOf<typeof PEER_FLAGS>): N
   return semiSupernode ? "semi-supernode" : undefined;
 }
 
-export function peerOptionsOf(values: ValuesOf<typeof PEER_FLAGS>): NodeOptions["peers"] {
+export function peerOptionsOf(
+  values: ValuesOf<typeof PEER_FLAGS> & { genesisBackfill?: boolean },
+): NodeOptions["peers"] {
   return {
     listenAddresses: values.listenAddress,
     port: values.port,

@@ -14,6 +14,7 @@ import {
   type ForkchoiceState,
   type NewPayloadRequest,
   type PayloadAttributes,
+  type PayloadBody,
   type PayloadId,
   type PayloadStatus,
   type PooledBlob,
@@ -152,17 +153,12 @@ export class EngineGroup implements ExecutionEngine {
     return answers.find(({ result }) => result !== undefined)?.result;
   }
 
-  /** Blobs are large, so each client is asked only for what those before it lack. */
-  async getBlobs(fork: ForkFrom<"deneb">, hashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]> {
-    const blobs: (PooledBlob | undefined)[] = hashes.map(() => undefined);
-    for (const { engine } of this.withPools()) {
-      const lacking = [...hashes.keys()].filter((position) => blobs[position] === undefined);
-      if (lacking.length === 0) break;
-      const wanted = lacking.map((position) => hashes[position]);
-      const found = await engine.getBlobs(fork, wanted).catch((error) => this.passOver(error));
-      for (const [index, position] of lacking.entries()) blobs[position] = found?.[index];
-    }
-    return blobs;
+  getBlobs(fork: ForkFrom<"deneb">, hashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]> {
+    return this.gather(hashes, (engine, wanted) => engine.getBlobs(fork, wanted));
+  }
+
+  payloadBodies(hashes: readonly Uint8Array[]): Promise<(PayloadBody | undefined)[]> {
+    return this.gather(hashes, (engine, wanted) => engine.payloadBodies(wanted));
   }
 
   async getCells(
@@ -196,13 +192,29 @@ export class EngineGroup implements ExecutionEngine {
     for (const { engine } of this.members) engine.close();
   }
 
+  /** The answers are large, so each client is asked only for what those before it lack. */
+  private async gather<Item>(
+    hashes: readonly Uint8Array[],
+    ask: (engine: Member["engine"], wanted: Uint8Array[]) => Promise<(Item | undefined)[]>,
+  ): Promise<(Item | undefined)[]> {
+    const items: (Item | undefined)[] = hashes.map(() => undefined);
+    for (const { engine } of this.withPools()) {
+      const lacking = [...hashes.keys()].filter((position) => items[position] === undefined);
+      if (lacking.length === 0) break;
+      const wanted = lacking.map((position) => hashes[position]);
+      const found = await ask(engine, wanted).catch((error) => this.passOver(error));
+      for (const [index, position] of lacking.entries()) items[position] = found?.[index];
+    }
+    return items;
+  }
+
   private withPools(): Member[] {
     return this.members.filter((member) => member.isResponsive && member.identity !== undefined);
   }
 
   private passOver(error: unknown): undefined {
     if (!(error instanceof EngineError)) throw error;
-    this.logger.debug({ error: error.message }, "Got no blobs from an execution client");
+    this.logger.debug({ error: error.message }, "Got no blobs or payloads from an execution client");
     return undefined;
   }
 

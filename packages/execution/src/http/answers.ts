@@ -7,6 +7,7 @@ import type {
   ExecutionFork,
   ForkchoiceResult,
   Payload,
+  PayloadBody,
   PayloadStatus,
 } from "../engine.ts";
 import { decodeRequests } from "../requests.ts";
@@ -88,6 +89,17 @@ function readWithdrawal(json: JsonValue): Value<"Withdrawal"> {
     address: json.field("address").bytes(20),
     amount: json.field("amount").quantity(),
   };
+}
+
+export function readPayloadBodies({ preset }: Spec, json: JsonValue, count: number): (PayloadBody | undefined)[] {
+  const bodies = json.list();
+  if (bodies.length !== count) json.fail(`a list of ${count}`);
+  return bodies.map((body) => {
+    if (body.isAbsent) return undefined;
+    const withdrawals = body.field("withdrawals").orNothing()?.list(preset.MAX_WITHDRAWALS_PER_PAYLOAD) ?? [];
+    const transactions = body.field("transactions").list(preset.MAX_TRANSACTIONS_PER_PAYLOAD);
+    return { transactions: transactions.map((each) => each.data()), withdrawals: withdrawals.map(readWithdrawal) };
+  });
 }
 
 function readPayload({ preset }: Spec, fork: ExecutionFork, json: JsonValue): Payload {

@@ -12,6 +12,7 @@ import {
   type ForkchoiceState,
   type NewPayloadRequest,
   type PayloadAttributes,
+  type PayloadBody,
   type PayloadId,
   type PayloadStatus,
   type PooledBlob,
@@ -24,6 +25,7 @@ import {
   readClientVersions,
   readFirstBlock,
   readForkchoiceResult,
+  readPayloadBodies,
   readPayloadStatus,
   readPowBlock,
 } from "./answers.ts";
@@ -43,6 +45,8 @@ const PAYLOAD_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 96 * MIB };
 const LOOKUP_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 4 * MIB };
 /** Every cell of 128 blobs is 66 MiB. */
 const POOL_LIMITS: CallLimits = { timeoutMs: 1000, maxBytes: 96 * MIB };
+/** For 8 payloads. */
+const BODIES_LIMITS: CallLimits = { timeoutMs: 8000, maxBytes: 192 * MIB };
 /** A verdict that takes this long leaves no time to attest on mainnet. */
 const SLOW_VERDICT_MS = 3000;
 
@@ -165,6 +169,13 @@ export class HttpEngine implements ExecutionEngine {
     return this.exchange("engine_getBlobsV4", [hashes, columnBits(this.spec, columns)], POOL_LIMITS, (json) =>
       readPooledCells(this.spec, json, hashes.length, columns.length),
     );
+  }
+
+  /** No duty needs old payloads, so a failure here is not held against the engine. */
+  async payloadBodies(hashes: readonly Uint8Array[]): Promise<(PayloadBody | undefined)[]> {
+    const method = "engine_getPayloadBodiesByHashV1";
+    if (this.methods?.has(method) === false) return hashes.map(() => undefined);
+    return this.exchange(method, [hashes], BODIES_LIMITS, (json) => readPayloadBodies(this.spec, json, hashes.length));
   }
 
   setCustodyColumns(columns: readonly number[]): void {

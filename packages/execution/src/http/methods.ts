@@ -27,5 +27,6 @@ export function methodsNeededIn(fork: ExecutionFork): string[] {
 export const OUR_METHODS: readonly string[] = [
   ...new Set(Object.values(VERSIONS).flatMap(namesOf)),
   ...[1, 2, 3, 4].map((version) => `engine_getBlobsV${version}`),
+  "engine_getPayloadBodiesByHashV1",
   "engine_getClientVersionV1",
 ];

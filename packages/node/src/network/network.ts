@@ -2,7 +2,7 @@
 import type { Chain, CustodyMode, Pools } from "@cresset/chain";
 import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
-import { Backfill, type BackfillOptions, Sync, type SyncStatus } from "@cresset/sync";
+import { Backfill, type BackfillOptions, Refetch, Sync, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { conflictsWithFinality, statusOf } from "./chain-status.ts";
@@ -93,10 +93,11 @@ export async function startNetwork({
     chain,
     network,
     isCatchingUp,
-    options: options.backfill ?? {},
+    options: { ...options.backfill, toGenesis: options.backfill?.toGenesis || chain.retention.archive },
     logger,
     registry,
   });
+  const refetch: Refetch = new Refetch({ chain, network, logger });
   p2p.gossip.follow({
     activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
@@ -113,6 +114,7 @@ export async function startNetwork({
   const stopPublishing = judge.lightClient.publishThrough(p2p, logger);
   sync.start();
   backfill.start();
+  refetch.start();
 
   return {
     identity: () => p2p.identity(),
@@ -127,7 +129,7 @@ export async function startNetwork({
       chain.sidecars.publishThrough(undefined);
       stopFollowingCustody();
       judge.close();
-      await Promise.all([sync.close(), backfill.close(), p2p.close()]);
+      await Promise.all([sync.close(), backfill.close(), refetch.close(), p2p.close()]);
     },
   };
 }

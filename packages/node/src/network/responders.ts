@@ -1,5 +1,5 @@
 // Answers to peers' requests, streamed from the chain's stored bytes.
-import { type Chain, type SidecarKind, WorkRefused } from "@cresset/chain";
+import { type Chain, PayloadUnavailable, type SidecarKind, WorkRefused } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
 import { type DataResponders, type RequestOf, type ResponseChunk, ResponseError } from "@cresset/p2p";
 import {
@@ -11,6 +11,7 @@ import {
   type TypeName,
   type Value,
 } from "@cresset/spec";
+import { isDamagedItem } from "@cresset/storage";
 
 type Chunks = AsyncGenerator<ResponseChunk, void>;
 type SlotRange = RequestOf<"blobsByRange">;
@@ -22,6 +23,10 @@ export function respondersOf(chain: Chain): DataResponders {
   /** Each read takes its own turn in the work queue, behind the chain's own work, so a slow peer holds no place. */
   function inTurn<Result>(read: () => Promise<Result>): Promise<Result> {
     return work.run("peer_request", read).catch((error) => {
+      // An answer that merely ended would say that the chain has nothing more.
+      if (isDamagedItem(error) || error instanceof PayloadUnavailable) {
+        throw new ResponseError("resourceUnavailable", "we lack some of this at present");
+      }
       throw error instanceof WorkRefused ? new ResponseError("serverError", error.message) : error;
     });
   }
@@ -47,7 +52,7 @@ export function respondersOf(chain: Chain): DataResponders {
 
   async function envelope(root: Hex): Promise<ResponseChunk | undefined> {
     const bytes = forkChoice.get(root)?.payload === "invalid" ? undefined : await history.envelopeBytes(root);
-    const slot = bytes && (await block(root))?.slot;
+    const slot = bytes && (await history.slotOf(root));
     return bytes === undefined || slot === undefined ? undefined : { bytes, slot };
   }
 

@@ -14,6 +14,7 @@ import { genesisBlock, latestBlockHeader, latestBlockRoot } from "@cresset/state
 import { isSignedByItsProposer } from "../proposer-signature.ts";
 import {
   blockFromBytes,
+  checkStateOfNetwork,
   isSszFileName,
   MAX_STATE_BYTES,
   readBlockFile,
@@ -46,10 +47,8 @@ function followsGenesisBlock(state: BeaconState): boolean {
 }
 
 function checkKnownRoots(network: Network, { source, value: state }: Sourced<BeaconState>): void {
-  const { name, genesisTime, genesisStateRoot } = network;
-  if (genesisTime !== undefined && state.genesisTime !== BigInt(genesisTime)) {
-    throw new FileError(source, `its genesis time is ${state.genesisTime}, but that of ${name} is ${genesisTime}`);
-  }
+  const { name, genesisStateRoot } = network;
+  checkStateOfNetwork(network, source, state);
   if (!followsGenesisBlock(state)) return;
   const root = latestBlockHeader(state).stateRoot;
   if (genesisStateRoot !== undefined && !bytesEqual(root, genesisStateRoot)) {

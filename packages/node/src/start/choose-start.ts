@@ -13,9 +13,9 @@ export interface StartChoice extends AnchorSources {
   readonly resetToCheckpoint?: boolean;
 }
 
-type Options = StartChoice & TrustOptions & Downloader;
+export type StartOptions = StartChoice & TrustOptions & Downloader;
 
-function checked(anchor: Anchor, options: Options): Anchor {
+export function checkedAnchor(anchor: Anchor, options: StartOptions): Anchor {
   checkWithinPeriod(anchor.state, "anchor", options.clock, options);
   if (options.trustedCheckpoint !== undefined) checkAnchorAgainst(options.trustedCheckpoint, anchor.state);
   return anchor;
@@ -26,11 +26,11 @@ async function wantsCheckpoint(
   network: Network,
   store: ChainStore,
   stored: AnchorRecord,
-  options: Options,
+  options: StartOptions,
 ): Promise<boolean> {
   if (options.checkpoint === undefined) return false;
   if (options.resetToCheckpoint) return true;
-  const acceptsAge = options.ignoreWsCheck || (options.allowInsecureGenesisSync && stored.stateSlot === GENESIS_SLOT);
+  const acceptsAge = options.ignoreWsCheck || (options.allowInsecureGenesisSync && stored.beganAt === GENESIS_SLOT);
   return !acceptsAge && isStale(network.spec, store, stored.genesisTime, options.clock);
 }
 
@@ -38,11 +38,12 @@ async function wantsCheckpoint(
 export async function chooseStart(
   network: Network,
   store: ChainStore | undefined,
-  options: Options,
+  options: StartOptions,
 ): Promise<AnchorRecord | Anchor> {
   const { logger } = options;
   const stored = store && (await readAnchorRecord(store));
-  if (store === undefined || stored === undefined) return checked(await loadAnchor(network, options, options), options);
+  if (store === undefined || stored === undefined)
+    return checkedAnchor(await loadAnchor(network, options, options), options);
   if (!(await wantsCheckpoint(network, store, stored, options))) {
     if (options.checkpoint !== undefined || options.genesisStateUrl !== undefined)
       logger.info("The data folder holds a chain, so the given starting state is not read");
@@ -55,7 +56,7 @@ export async function chooseStart(
     logger.info("The data folder's chain already begins at the given checkpoint");
     return stored;
   }
-  checked(anchor, options);
+  checkedAnchor(anchor, options);
   const cause = options.resetToCheckpoint ? "--reset-to-checkpoint" : "it is past the weak subjectivity period";
   logger.warn({ cause, slot: anchor.state.slot }, "The stored chain gives way to the checkpoint; its history is kept");
   return anchor;

@@ -21,18 +21,23 @@ interface Genesis {
   readonly genesisValidatorsRoot: Uint8Array;
 }
 
+export function connectEngines(
+  options: EngineOptions,
+  { network, clock, logger, registry }: Surroundings,
+): EngineGroup {
+  const endpoints = options.map(({ endpoint, jwtPath }) => ({ url: endpoint, secret: readJwtSecret(jwtPath) }));
+  return new EngineGroup({ spec: network.spec, endpoints, ourVersion: CLIENT_VERSION, clock, logger, registry });
+}
+
 /** The embedded engine calls every well-formed payload valid, so only a network made by `cresset dev` gets it. */
 export function chooseEngine(
   options: EngineOptions | undefined,
   genesis: Genesis,
-  { network, clock, logger, registry, blobPool }: Surroundings,
+  surroundings: Surroundings,
 ): ExecutionEngine | undefined {
-  const { spec, name } = network;
-  if (options !== undefined) {
-    const endpoints = options.map(({ endpoint, jwtPath }) => ({ url: endpoint, secret: readJwtSecret(jwtPath) }));
-    return new EngineGroup({ spec, endpoints, ourVersion: CLIENT_VERSION, clock, logger, registry });
-  }
-  if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis, blobPool);
+  const { spec, name } = surroundings.network;
+  if (options !== undefined) return connectEngines(options, surroundings);
+  if (isLocalSpec(spec)) return new EmbeddedEngine(spec, genesis, surroundings.blobPool);
   if (spec.forks.bellatrix.epoch === FAR_FUTURE_EPOCH) return undefined;
   throw new StartError(`A node on ${name} needs an execution client: give --execution-endpoint and --execution-jwt`);
 }

@@ -1,8 +1,8 @@
-import type { Chain } from "@cresset/chain";
+import { type Chain, StateUnavailable, StoredStates } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
 import { type Cancel, type Clock, GENESIS_SLOT, narrow, SlotClock, type Spec } from "@cresset/spec";
 import { type BeaconState, decodeState } from "@cresset/state";
-import { latestBlockRoot, rulesOf } from "@cresset/state-transition";
+import { latestBlockRoot, rulesOf, SharedCaches } from "@cresset/state-transition";
 import { Batch, type ChainStore } from "@cresset/storage";
 import { StartError } from "./start-error.ts";
 
@@ -47,15 +47,19 @@ export function checkWithinPeriod(
 
 /** Whether a stored chain has fallen out of the period. Only one that is old enough to be in doubt loads a state. */
 export async function isStale(spec: Spec, store: ChainStore, genesisTime: number, clock: Clock): Promise<boolean> {
-  const id = store.states().at(-1);
-  if (id === undefined) return false;
-  const newest = (await store.unfinalizedBlocks(id.slot)).at(-1) ?? (await store.latestCanonicalBlock(Infinity));
-  const age = new SlotClock(spec, genesisTime, clock).currentEpoch - spec.epochAt(Math.max(id.slot, newest?.slot ?? 0));
+  const newest = (await store.unfinalizedBlocks()).at(-1) ?? (await store.latestCanonicalBlock(Infinity));
+  const [id] = await store.states.between(0, Infinity, 1, true);
+  const plain = (await store.formatOne.states()).at(-1);
+  const slot = Math.max(...[newest, id, plain].map((each) => each?.slot ?? 0));
+  const age = new SlotClock(spec, genesisTime, clock).currentEpoch - spec.epochAt(slot);
   // No period is shorter.
-  const bytes = age > spec.config.MIN_VALIDATOR_WITHDRAWABILITY_DELAY ? await store.state(id) : undefined;
-  if (bytes === undefined) return false;
-  const state = decodeState(spec, bytes);
-  return age > rulesOf(state).weakSubjectivityPeriod(state);
+  if (age <= spec.config.MIN_VALIDATOR_WITHDRAWABILITY_DELAY) return false;
+  const bytes = plain && (await store.formatOne.readState(plain));
+  const stored = new StoredStates({ spec, store, caches: new SharedCaches() });
+  const load = (): Promise<BeaconState | undefined> =>
+    stored.load(id).catch((error) => (error instanceof StateUnavailable ? undefined : Promise.reject(error)));
+  const state = bytes ? decodeState(spec, bytes) : id && (await load());
+  return state === undefined || age > rulesOf(state).weakSubjectivityPeriod(state);
 }
 
 function mismatch({ root, epoch }: TrustedCheckpoint, actual: Hex): StartError {

@@ -18,6 +18,8 @@ export class SharedCaches {
     proposers: new CacheCounter("proposers"),
     depositSignatures: this.depositSignatures.counter,
   };
+  /** Orders from an earlier run, by the key of their shuffling. Each is dropped when it is used. */
+  readonly savedOrders = new Map<string, Uint32Array>();
   private readonly shufflings = new Map<string, Shuffling>();
 
   constructor(readonly keyTable: KeyTable = new KeyTable()) {}
@@ -26,10 +28,18 @@ export class SharedCaches {
   shuffling(key: string, create: () => Shuffling): Shuffling {
     this.counters.shufflings.count(this.shufflings.has(key));
     const shuffling = this.shufflings.get(key) ?? create();
+    const saved = this.savedOrders.get(key);
+    if (saved !== undefined) shuffling.adopt(saved);
+    this.savedOrders.delete(key);
     this.shufflings.delete(key);
     this.shufflings.set(key, shuffling);
     if (this.shufflings.size > MAX_SHARED_SHUFFLINGS) this.shufflings.delete([...this.shufflings.keys()][0]);
     return shuffling;
+  }
+
+  /** With their keys. */
+  get recentShufflings(): [string, Shuffling][] {
+    return [...this.shufflings];
   }
 }
 

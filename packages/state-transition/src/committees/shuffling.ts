@@ -29,6 +29,15 @@ export class Shuffling {
     return this.order;
   }
 
+  get isShuffled(): boolean {
+    return this.order !== undefined;
+  }
+
+  /** Takes the order that an earlier run computed for the same seed and deciding block. */
+  adopt(order: Uint32Array): void {
+    if (order.length === this.activeIndices.length) this.order ??= order;
+  }
+
   /** A view, for reading only. */
   committee(slot: number, index: number): Uint32Array {
     check(index < this.committeesPerSlot, "committee_exists", () => `index ${index} of ${this.committeesPerSlot}`);

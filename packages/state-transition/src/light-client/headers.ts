@@ -1,5 +1,6 @@
 import type { Type } from "@chainsafe/ssz";
 import {
+  type BlindedBlock,
   blindBlock,
   blindedTypes,
   type ForkName,
@@ -19,7 +20,7 @@ function payloadHeaderType(spec: Spec, fork: ForkName): Type<Value<"ExecutionPay
 }
 
 /** In the format of the block's own fork. A block from before Altair has Altair's. */
-export function lightClientHeader(spec: Spec, block: Value<"BeaconBlock">): Header {
+export function lightClientHeader(spec: Spec, block: Value<"BeaconBlock"> | BlindedBlock): Header {
   const { body, ...fields } = block;
   const fork = spec.forkAtSlot(block.slot);
   if ("signedExecutionPayloadBid" in body) {

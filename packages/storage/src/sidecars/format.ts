@@ -1,7 +1,9 @@
 // How sidecars lie in their files and in the index. docs/storage.md describes it; released data never changes.
-import { bytesEqual, fromHex } from "@cresset/crypto";
+import { bytesEqual, fromHex, toHex } from "@cresset/crypto";
 import { crc32c } from "@node-rs/crc32";
-import type { SlotAndRoot } from "../keys.ts";
+import { type SlotAndRoot, slotInName } from "../keys.ts";
+import { FOLDERS } from "../layout.ts";
+import type { RecordFormat } from "../repair/scan-records.ts";
 
 /** At 21 blobs a slot, a supernode's file has 190 MB. The 18 days that are kept make 4,096 files. */
 export const SLOTS_PER_FILE = 32;
@@ -25,8 +27,8 @@ export interface BlockEntry {
   readonly places: Map<number, Place>;
 }
 
-export function fileNameOf(slot: number): string {
-  return `${String(slot - (slot % SLOTS_PER_FILE)).padStart(10, "0")}.sidecars`;
+export function sidecarPath(slot: number): string {
+  return `${FOLDERS.sidecars}/${slotInName(slot - (slot % SLOTS_PER_FILE))}.sidecars`;
 }
 
 /** Nothing for a file that is not ours. */
@@ -57,6 +59,18 @@ export function sidecarInRecord(block: SlotAndRoot, index: number, record: Uint8
   const bytes = record.subarray(HEADER_BYTES);
   return bytesEqual(record.subarray(0, HEADER_BYTES), recordHeader(block, index, bytes)) ? bytes : undefined;
 }
+
+function readHeader(header: Buffer): SlotAndRoot & { index: number; length: number } {
+  const [slot, root] = [header.readUIntLE(4, 6), toHex(header.subarray(12, 44))];
+  return { slot, root, index: header.readUInt16LE(10), length: header.readUInt32LE(44) };
+}
+
+export const SIDECAR_RECORDS: RecordFormat<SlotAndRoot & { index: number }> = {
+  mark: MARK,
+  headerBytes: HEADER_BYTES,
+  readHeader,
+  isWhole: (record) => sidecarInRecord(readHeader(record), readHeader(record).index, record) !== undefined,
+};
 
 export function encodeBlockEntry({ slot, places }: BlockEntry): Uint8Array {
   const value = Buffer.alloc(6 + places.size * ENTRY_BYTES);

@@ -115,7 +115,8 @@ export class Backfill {
     if (this.parts.options.toGenesis) return GENESIS_SLOT;
     const epoch = Math.max(0, clock.currentEpoch - minEpochsForBlockRequests(spec, clock.currentEpoch));
     // Some networks keep sidecars for longer than blocks, and a sidecar is checked against its block.
-    return Math.min(spec.startSlot(epoch), anchor.slot, ...custody.gaps().map(({ fromSlot }) => fromSlot));
+    const forSidecars = custody.gaps().map(({ fromSlot }) => fromSlot);
+    return Math.min(spec.startSlot(epoch), this.lacksAnchorBlock ? anchor.slot : Infinity, ...forSidecars);
   }
 
   private get blockSlotsLeft(): number {
@@ -130,7 +131,8 @@ export class Backfill {
 
   /** The anchor's block, and with it the first batch, waits for nothing: peers and the API may ask for it at once. */
   private get lacksAnchorBlock(): boolean {
-    return this.parts.chain.history.earliestSlot > this.parts.chain.anchor.slot;
+    const { history, anchor } = this.parts.chain;
+    return history.earliestSlot === anchor.slot + 1;
   }
 
   private historyView(): HistoryView {

@@ -2,7 +2,7 @@
 // growth in custody both leave ranges for it. Custody hears of a range only once all of it is on disk.
 import { type BlobClaim, type CustodyRange, claimOf } from "@cresset/chain";
 import type { PeerId } from "@cresset/p2p";
-import { decodeSignedBlock, isForkFrom } from "@cresset/spec";
+import { isForkFrom } from "@cresset/spec";
 import type { SyncNetwork } from "../ports.ts";
 import type { SidecarDownloads, SidecarNeed } from "../sidecar-downloads.ts";
 import type { BackfillChain } from "./ports.ts";
@@ -67,10 +67,11 @@ export class SidecarBackfill {
   private async claimsIn({ fromSlot, toSlot }: CustodyRange): Promise<BlobClaim[]> {
     const { spec, history, work } = this.chain;
     const claims: BlobClaim[] = [];
-    for await (const { root, slot, bytes } of history.blocksByRange(fromSlot, toSlot - fromSlot)) {
-      const claim = await work.run("background", () => claimOf(spec, decodeSignedBlock(spec, bytes), root));
-      if (claim.commitments.length === 0) continue;
-      if (!isForkFrom(spec.forkAtSlot(slot), "gloas") || (await history.envelopeBytes(root))) claims.push(claim);
+    for (const { root, slot } of await history.rootsByRange(fromSlot, toSlot - fromSlot)) {
+      const block = await work.run("background", () => history.outline(root));
+      const claim = block && claimOf(spec, block, root);
+      if (claim === undefined || claim.commitments.length === 0) continue;
+      if (!isForkFrom(spec.forkAtSlot(slot), "gloas") || (await history.hasEnvelope(root))) claims.push(claim);
     }
     return claims;
   }

@@ -1,0 +1,25 @@
+import type { ChainStore } from "@cresset/storage";
+import { Gauge, type Registry } from "prom-client";
+import type { Upkeep } from "./upkeep.ts";
+
+export function observeUpkeep({ archiver }: Upkeep, store: ChainStore, registry: Registry): void {
+  const gauge = (name: string, help: string, read: () => number): Gauge =>
+    new Gauge({
+      name,
+      help,
+      registers: [registry],
+      collect() {
+        this.set(read());
+      },
+    });
+  gauge(
+    "cresset_archive_remaining_epochs",
+    "Finalized epochs that the archive has yet to go through",
+    () => archiver?.epochsLeft ?? 0,
+  );
+  gauge(
+    "cresset_damage_awaiting_peers",
+    "Damaged blocks, payloads and sidecars to be fetched",
+    () => store.damage.lossCount,
+  );
+}

@@ -1,0 +1,124 @@
+import { join } from "node:path";
+import { describeError } from "@cresset/spec";
+import { ClassicLevel } from "classic-level";
+import type { Disk } from "../disk/disk.ts";
+import { probeRoom } from "../disk/watched-disk.ts";
+import { DamagedIndexError, DataFolderError, DiskFullError, errorCode, isLackOfRoom } from "../errors.ts";
+import type { Change, Entry, KeyRange, KeyValueStore } from "../key-value.ts";
+import { LevelFiles } from "./level-files.ts";
+
+/** A mainnet block is about 150 KB, and with this buffer most have moved on to the history before it is written out. */
+const WRITE_BUFFER_BYTES = 16 * 1024 * 1024;
+const TABLE_FILE_BYTES = 8 * 1024 * 1024;
+/** Leaves room for peers under the common limit of 1,024 open files. */
+const MAX_OPEN_FILES = 256;
+const MIN_ROOM_TO_REOPEN = 1024 * 1024;
+
+function explained(folder: string, error: unknown): unknown {
+  const cause = error instanceof Error && error.cause !== undefined ? error.cause : error;
+  const words = describeError(cause);
+  const hasLostTable = /\.(ldb|sst): (No such file|Invalid argument|Input\/output error)/.test(words);
+  if (errorCode(cause) === "LEVEL_CORRUPTION" || hasLostTable) return new DamagedIndexError(folder, "LevelDB", words);
+  if (isLackOfRoom(cause)) return new DiskFullError(folder);
+  if (errorCode(cause) !== "LEVEL_LOCKED") return cause;
+  const problem = "another node is using this data folder. Stop it, or give this one its own --datadir";
+  return new DataFolderError("in_use", folder, problem);
+}
+
+export class LevelStore implements KeyValueStore {
+  private readonly level: ClassicLevel<Uint8Array, Uint8Array>;
+  private readonly reads = new Set<Promise<unknown>>();
+  private reopening: Promise<void> | undefined;
+  /** After a failed write LevelDB either refuses all others, or adds them to a log that it cannot read back. */
+  private mustReopen = false;
+
+  private constructor(
+    private readonly folder: string,
+    private readonly disk: Disk,
+    private readonly path: string,
+  ) {
+    this.level = new ClassicLevel(join(folder, path), {
+      keyEncoding: "view",
+      valueEncoding: "view",
+      writeBufferSize: WRITE_BUFFER_BYTES,
+      maxFileSize: TABLE_FILE_BYTES,
+      maxOpenFiles: MAX_OPEN_FILES,
+    });
+  }
+
+  /** `path` lies within the data folder. */
+  static async open(folder: string, disk: Disk, path: string): Promise<LevelStore> {
+    const store = new LevelStore(folder, disk, path);
+    await store.explaining(store.level.open());
+    return store;
+  }
+
+  get(key: Uint8Array): Promise<Uint8Array | undefined> {
+    return this.reading(() => this.level.get(key));
+  }
+
+  async entries({ from, to, limit, reverse }: KeyRange): Promise<Entry[]> {
+    const entries = await this.reading(() => this.level.iterator({ gte: from, lt: to, limit, reverse }).all());
+    return entries.map(([key, value]) => ({ key, value }));
+  }
+
+  /** One caller at a time. */
+  async write(changes: readonly Change[]): Promise<void> {
+    if (this.mustReopen) {
+      // Until there is room to write out its log, it stays open for reading.
+      await probeRoom(this.disk, MIN_ROOM_TO_REOPEN + (await this.logBytes()));
+      await this.reopen();
+    }
+    const operations = changes.map(({ key, value }) =>
+      value === undefined ? { type: "del" as const, key } : { type: "put" as const, key, value },
+    );
+    this.mustReopen = true;
+    await this.explaining(this.level.batch(operations, { sync: true }));
+    this.mustReopen = false;
+  }
+
+  verifyFiles(): AsyncIterable<number> {
+    return new LevelFiles(this.folder, this.disk, this.path).checkTables();
+  }
+
+  compact(): Promise<void> {
+    return this.reading(() => this.level.compactRange(Uint8Array.of(0), Uint8Array.of(0xff)));
+  }
+
+  async close(): Promise<void> {
+    await this.reopening?.catch(() => undefined);
+    this.mustReopen = false;
+    await this.level.close();
+  }
+
+  private async logBytes(): Promise<number> {
+    const logs = (await this.disk.list(this.path)).filter((name) => name.endsWith(".log"));
+    const sizes = await Promise.all(logs.map((name) => this.disk.size(`${this.path}/${name}`)));
+    return sizes.reduce((total: number, size) => total + (size ?? 0), 0);
+  }
+
+  private reopen(): Promise<void> {
+    this.reopening ??= Promise.allSettled(this.reads)
+      .then(() => this.level.close())
+      .then(() => this.explaining(this.level.open()))
+      .finally(() => {
+        this.reopening = undefined;
+      });
+    return this.reopening;
+  }
+
+  private async reading<Result>(read: () => Promise<Result>): Promise<Result> {
+    if (this.reopening !== undefined || (this.mustReopen && this.level.status === "closed")) await this.reopen();
+    const result = this.explaining(read());
+    this.reads.add(result);
+    return result.finally(() => this.reads.delete(result));
+  }
+
+  private async explaining<Result>(operation: Promise<Result>): Promise<Result> {
+    try {
+      return await operation;
+    } catch (error) {
+      throw explained(this.folder, error);
+    }
+  }
+}
