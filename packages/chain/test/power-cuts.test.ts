@@ -36,7 +36,8 @@ it("reaches its head after a power cut at any write of import, finalization and 
   medium.onWrite("the end");
   const kinds = new Set(cuts.map(({ point }) => point.split("/")[0]));
   for (const action of ["append", "sync", "name", "remove"]) {
-    for (const folder of ["history", "states", "derived", "sidecars"]) expect(kinds).toContain(`${action} ${folder}`);
+    for (const folder of ["history", "states", "spares", "derived", "sidecars"])
+      expect(kinds).toContain(`${action} ${folder}`);
   }
 
   for (const [number, { point, image, now, blocks, finalized, hasBegun }] of cuts.entries()) {

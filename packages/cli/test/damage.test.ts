@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFailed, test } from "vitest";
 import { seeded } from "../../storage/test/failing-medium.ts";
 import { catchUp, metricOf, reachesFinality, slotOf, sszOf, startLeader } from "./local-pair.ts";
 import { run, scratchFolder, start, startNode, until } from "./processes.ts";
@@ -34,10 +34,16 @@ test("a node outlives 100 kills with a damaged file after each, and then serves 
   const [datadir, random] = [scratchFolder(), seeded(2026)];
   const flags = [...leader.joining, "--datadir", datadir, "--disable-quic", "--disable-discovery"];
   const [hit, found] = [new Set(), new Set()];
+  const story = [];
+  onTestFailed(() => console.error(story.slice(-40).join("\n")));
   await reachesFinality(leader, 2);
 
   for (let round = 0; round < ROUNDS; round++) {
     const node = start(flags);
+    node.child.stdout.on(
+      "data",
+      (lines) => /"level":"(warn|error)"|Resumed/.test(lines) && story.push(`${lines}`.trim()),
+    );
     // It dies at one of four points: as its database is open, as it serves, after its first slot, or at the head.
     const stage = round === 0 ? 3 : random(4);
     await node.logged(round === 0 ? "Began a new database" : "Resumed from the database");
@@ -54,6 +60,7 @@ test("a node outlives 100 kills with a damaged file after each, and then serves 
     if (random(2) === 0) truncateSync(path, position);
     else writeFileSync(path, bytes.with(position, bytes[position] ^ (1 << random(8))));
     hit.add(kind);
+    story.push(`Round ${round}, stage ${stage}: ${path} at byte ${position} of ${status.size}`);
   }
   expect([...hit]).toEqual(expect.arrayContaining(["db", "history", "states", "spares", "derived"]));
   expect([...found]).toEqual(expect.arrayContaining(["index", "block", "state", "spare", "derived"]));

@@ -1,7 +1,7 @@
 import { type Hex, isAllZero } from "@cresset/crypto";
 import { GENESIS_SLOT, narrow, type Spec, type Value, widen } from "@cresset/spec";
 import { lightClientHeader, syncPeriodOfSlot, type UpdateTraits, upgradeHeader } from "@cresset/state-transition";
-import type { ChainStore } from "@cresset/storage";
+import { type ChainStore, unlessDamaged } from "@cresset/storage";
 import { detach } from "../detach.ts";
 import { readOutline } from "../history/outline.ts";
 import { RecentMap } from "../recent-map.ts";
@@ -62,7 +62,7 @@ export class UpdateMaker {
 
   private async readHeader(root: Hex): Promise<Header | undefined> {
     const { spec, store } = this;
-    const block = await readOutline({ spec, store }, root);
+    const block = await unlessDamaged(readOutline({ spec, store }, root));
     return block && detach(lightClientHeader(spec, block.message));
   }
 

@@ -5,6 +5,7 @@ import type { BeaconState } from "@cresset/state";
 import { Batch } from "@cresset/storage";
 import { type AnchorRecord, type Footing, putFooting } from "../anchor.ts";
 import { putGaps, readGaps } from "../history/gaps.ts";
+import { surveyHistory } from "../history/survey.ts";
 import { despiteLosses } from "../states/state-errors.ts";
 import { type StoreContext, StoredStates } from "../states/stored-states.ts";
 
@@ -29,7 +30,10 @@ export async function recoverFooting(
   const stored = new StoredStates(context);
   const newest = await store.latestCanonicalBlock(Number.POSITIVE_INFINITY);
   const isPastAnchor = newest !== undefined && newest.slot >= old.slot;
-  if (!isPastAnchor) await store.commit(new Batch().finalizeBlock(old));
+  if (!isPastAnchor) {
+    await store.commit(new Batch().finalizeBlock(old));
+    await surveyHistory(context);
+  }
   // The newest finalized block is the checkpoint of the epoch that begins with it, or next after it.
   const finalSlot = Math.max(old.stateSlot, isPastAnchor ? spec.startSlot(spec.epochAt(newest.slot - 1) + 1) : 0);
   const state = await despiteLosses(async () => {
@@ -39,14 +43,15 @@ export async function recoverFooting(
   if (state === undefined) throw new ChainLostError(store.folder);
   const slot = narrow(state.latestBlockHeader.slot);
   const later = await store.canonicalBlocks(slot + 1, Number.POSITIVE_INFINITY);
-  // Blocks that are missing above the old anchor come from peers. Below it, that would undo the operator's checkpoint.
-  const isCutOff = (await readGaps(store)).some(({ floor, end }) => end > slot + 1 && floor < old.slot);
-  if (slot < old.slot && (isCutOff || !isPastAnchor)) throw new ChainLostError(store.folder);
+  const gaps = await readGaps(store);
+  // Missing blocks come from peers, but not those that lead to the operator's checkpoint: that would undo it.
+  const isCutOff = gaps.some(({ floor, end }) => end > slot + 1 && floor < old.beganAt);
+  if (state.slot < old.beganAt && isCutOff) throw new ChainLostError(store.folder);
 
   const batch = later.reduce((changes, block) => changes.unfinalizeBlock(block), new Batch());
   putGaps(
     batch,
-    (await readGaps(store)).filter(({ end }) => end <= slot + 1),
+    gaps.filter(({ end }) => end <= slot + 1),
   );
   const footing = putFooting(batch, state, old.beganAt);
   await store.commit(batch);

@@ -73,6 +73,9 @@ export async function pruneStates(context: ChainContext): Promise<boolean> {
 export async function keepSpares(context: ChainContext): Promise<void> {
   const { store, states, forkChoice } = context;
   const final = await states.stored.latestFinal(forkChoice.blocks[0].slot);
-  const entries = await withBases(context, [final, states.onDisk.at(0), states.onDisk.at(-1)]);
-  await store.states.keepSpares(entries.filter(({ layer }) => layer < TOP_LAYER));
+  const footing = await withBases(context, [final, states.onDisk.at(0)]);
+  const newest = await withBases(context, [states.onDisk.at(-1)]);
+  // The newest state itself is an epoch of replay from the one before.
+  const bases = newest.filter((entry) => entry.layer < TOP_LAYER && !footing.some((each) => isSameId(each, entry)));
+  await store.states.keepSpares([...footing, ...bases]);
 }

@@ -1,6 +1,6 @@
 import { Chain, ChainLostError, type ChainOptions, StoredStates, storeGenesisState } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
-import { describeError, type Network, narrow } from "@cresset/spec";
+import { describeError, type Network } from "@cresset/spec";
 import { latestBlockRoot } from "@cresset/state-transition";
 import { loadAnchor } from "./anchor-source.ts";
 import { checkedAnchor, type StartOptions } from "./choose-start.ts";
@@ -17,7 +17,7 @@ function hasGenesis({ genesisStatePath }: Network, { genesisStateUrl }: StartOpt
 
 /** If every stored state is lost, the one that the node would begin from stands in. `network` has the chain's genesis. */
 export async function resumeChain(parts: ChainOptions, network: Network, options: StartOptions): Promise<Chain> {
-  const { store, log } = parts;
+  const { log } = parts;
   try {
     return await resume(parts);
   } catch (error) {
@@ -28,8 +28,9 @@ export async function resumeChain(parts: ChainOptions, network: Network, options
     const root = toHex(latestBlockRoot(anchor.state));
     const beginAnew = (): Promise<Chain> =>
       options.checkpoint === undefined ? Promise.reject(error) : Chain.start(parts, checkedAnchor(anchor, options));
-    if ((await store.canonicalRoot(narrow(anchor.state.latestBlockHeader.slot))) !== root) return beginAnew();
-    await new StoredStates(parts).save(root, anchor.state);
+    const stored = new StoredStates(parts);
+    if (!(await stored.isCanonical({ root, slot: anchor.state.slot }))) return beginAnew();
+    await stored.save(root, anchor.state);
     return resume(parts).catch((again) => (again instanceof ChainLostError ? beginAnew() : Promise.reject(again)));
   }
 }

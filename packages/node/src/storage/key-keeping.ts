@@ -24,6 +24,7 @@ export function keepKeys(chain: Chain, store: ChainStore, verifier: BlsPool, log
     }
     if (chain.clock.currentEpoch < nextEpoch || chain.diskTrouble !== undefined) return;
     await saved.save(chain.head.state);
+    logger.debug("The validators' keys are saved");
     nextEpoch = chain.clock.currentEpoch + EPOCHS_BETWEEN_SAVES;
   };
   return new Routine(

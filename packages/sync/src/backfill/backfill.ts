@@ -1,6 +1,7 @@
 import type { CustodyRange } from "@cresset/chain";
 import type { PeerId } from "@cresset/p2p";
 import { type Cancel, describeError, GENESIS_SLOT, minEpochsForBlockRequests, narrow, sleepUntil } from "@cresset/spec";
+import { unlessDamaged } from "@cresset/storage";
 import type { Logger } from "pino";
 import { Gauge, type Registry } from "prom-client";
 import { PeerChoice } from "../peer-choice.ts";
@@ -208,7 +209,8 @@ export class Backfill {
     const isPaced = !options.isUnpaced && !this.lacksAnchorBlock;
     if (isPaced) await sleepUntil(chain.clock.clock, nextQuietMoment(chain.clock), signal);
     if (signal.aborted) return undefined;
-    return work().catch((error) => {
+    // A damaged block is fetched again meanwhile.
+    return unlessDamaged(work()).catch((error) => {
       if (!signal.aborted) logger.error({ cause: describeError(error) }, "Backfill could not store; it will try again");
       return undefined;
     });
