@@ -1,9 +1,11 @@
 import { ChainLostError, PayloadUnavailable } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
 import { blockRootOf } from "@cresset/spec";
+import { processSlots } from "@cresset/state-transition";
 import { DamagedDataError, takeInventory } from "@cresset/storage";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { damageFile, filesIn } from "../../storage/test/failing-medium.ts";
+import { file, at as madeUp, putState, recordOf } from "../../storage/test/folders.ts";
 import { build, genesisOf } from "./support/block-builder.ts";
 import {
   chainUpTo,
@@ -282,4 +284,33 @@ describe("damaged history", () => {
     expect([(await losses.restore(blocks, envelopes)).kind, losses.count]).toEqual(["accept", 0]);
     await expectServes(node, upTo(70));
   });
+});
+
+it("a start reads no more of a database with ten times the history", async () => {
+  const readsAtStart = async (slots) => {
+    const anchor = build({ ...genesis, state: processSlots(genesis.state.clone(), 2048) }, 2048);
+    const node = await TestNode.start(anchor, 2048, { ...TRUSTING, retention: { archive: true } });
+    await node.sync(...chainUpTo(anchor, 2090));
+    for (let slot = 2047; slot >= 2048 - slots; slot--) {
+      const id = madeUp(slot);
+      await file(node.store, recordOf(id));
+      await node.store.sidecars.put(id, [{ index: 0, bytes: Uint8Array.of(1) }]);
+      if (slot % 8 === 0) await putState(node.store, id, Uint8Array.of(1));
+    }
+    const { disk, records } = node.medium;
+    const reads = [
+      vi.spyOn(disk, "read"),
+      vi.spyOn(disk, "list"),
+      vi.spyOn(records, "get"),
+      vi.spyOn(records, "entries"),
+    ];
+    await node.crash();
+    await node.chain.idle();
+    return reads.map(({ mock }) =>
+      mock.settledResults.reduce((total, { value }) => total + 1 + (Array.isArray(value) ? value.length : 0), 0),
+    );
+  };
+  const short = await readsAtStart(200);
+  expect(Math.min(...short)).toBeGreaterThan(0);
+  expect(await readsAtStart(2000)).toEqual(short);
 });

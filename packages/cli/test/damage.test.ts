@@ -30,12 +30,25 @@ async function answersOf(node, slots) {
 }
 
 test("a node outlives 100 kills with a damaged file after each, and then serves every block as its peer does", async () => {
-  const leader = await startLeader(["--fork", "fulu", "--fork-epoch", "gloas=20", "--slot-ms", "700"]);
+  const leader = await startLeader([
+    "--fork",
+    "fulu",
+    "--fork-epoch",
+    "gloas=20",
+    "--slot-ms",
+    "700",
+    "--debug-level",
+    "debug",
+  ]);
   const [datadir, random] = [scratchFolder(), seeded(2026)];
   const flags = [...leader.joining, "--datadir", datadir, "--disable-quic", "--disable-discovery"];
   const [hit, found] = [new Set(), new Set()];
   const story = [];
-  onTestFailed(() => console.error(story.slice(-40).join("\n")));
+  const faults = () =>
+    leader.logs.filter(({ msg }) => /at fault|[bB]an|Dropping|another/.test(msg)).map((line) => JSON.stringify(line));
+  onTestFailed(() =>
+    console.error([...story.filter((line) => !line.includes("Behind")).slice(-30), ...faults()].join("\n")),
+  );
   await reachesFinality(leader, 2);
 
   for (let round = 0; round < ROUNDS; round++) {

@@ -108,3 +108,12 @@ test("text from outside stays on its own line of the log", () => {
   const line = asTextLine(JSON.stringify({ time: "T", level: "info", msg: "A\nB", agent: "x\u001b[2J\u202e\ny" }));
   expect(line).toBe('T INFO  A\\u{a}B        agent="x\\u001b[2J\\u{202e}\\ny"\n');
 });
+
+test("a switch takes a value after an equals sign, or true or false as the next word", async () => {
+  const { retention, purgeDb } = nodeOptionsOf(
+    await parsed(["--prune-blobs=False", "--prune-payloads", "false", "--archive", "--purge-db=no"]),
+  );
+  expect([retention, purgeDb]).toEqual([{ sidecars: true, payloads: true, archive: true }, false]);
+  await expect(parsed(["--archive=maybe"])).rejects.toThrow('--archive: expected true or false, not "maybe"');
+  await expect(parsed(["--archive", "--archive=false"])).rejects.toThrow("more than once");
+});

@@ -69,7 +69,7 @@ export class LocalNetwork {
     const chain = await makeChain({ spec, clock, store, caches, verifier, engine: this.engine, log, registry });
     const pools = new Pools({ chain, verifier, registry });
     const producer = new Producer({ chain, pools, verifier, feeRecipient: FEE_RECIPIENT, log, registry });
-    Object.assign(this, { verifier, chain, pools, producer, registry });
+    Object.assign(this, { store, log, verifier, chain, pools, producer, registry });
     await chain.idle();
   }
 

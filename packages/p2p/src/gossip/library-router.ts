@@ -29,6 +29,8 @@ export interface LibraryRouter extends GossipSub {
   readonly peers: ReadonlyMap<PeerId, unknown>;
   readonly mesh: ReadonlyMap<string, ReadonlySet<PeerId>>;
   readonly fanout: Map<string, ReadonlySet<PeerId>>;
+  /** By topic: until when a peer that was pruned, or that left, must not graft. */
+  readonly backoff: ReadonlyMap<string, Map<PeerId, number>>;
   readonly seenCache: { readonly entries: Map<string, unknown> };
   readonly score: {
     readonly params: PeerScoreParams;

@@ -118,6 +118,7 @@ export class GossipRouter {
   /** The library keeps to a peer's first connection, even when the peer has restarted and come back on another. */
   moveTo(connection: Connection): void {
     const peer = connection.remotePeer.toString();
+    this.forgetBackoffs(peer);
     void this.router.streamsOutbound.get(peer)?.close();
     this.router.streamsOutbound.delete(peer);
     void this.router.createOutboundStream(connection.remotePeer, connection);
@@ -125,6 +126,7 @@ export class GossipRouter {
 
   forget(peer: Libp2pPeerId): void {
     this.router.onPeerDisconnected(peer);
+    this.forgetBackoffs(peer.toString());
   }
 
   private subscribe(topics: readonly string[]): void {
@@ -146,6 +148,11 @@ export class GossipRouter {
     const topic = this.topics.get(id);
     if (topic === undefined) throw new RangeError("unknown gossip topic");
     return topic;
+  }
+
+  /** A peer that has restarted cannot know of them. Grafting all its topics at once would be enough for a ban. */
+  private forgetBackoffs(peer: PeerId): void {
+    for (const peers of this.router.backoff.values()) peers.delete(peer);
   }
 
   /** Decided before the message is unpacked, hashed or remembered. */
