@@ -61,7 +61,7 @@ export class BenchNode {
       const { msg, url, level } = JSON.parse(line);
       this.messages.push(msg);
       if (msg === "Serving the Beacon API") this.url = url;
-      if (level === "error" || process.env.VERBOSE) console.error(line);
+      if (level === "error") console.error(line);
     });
   }
 

@@ -1,5 +1,6 @@
 // Restarts, old states and disk use at mainnet's size, against the replays of the same run. It needs Linux, and 5 GB in
 // the temporary folder. Arguments go to the chain's generator, such as `--validators 230000 --active 100000`.
+import { execFileSync } from "node:child_process";
 import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -39,7 +40,7 @@ const openStore = (name: string): Promise<ChainStore> =>
 const median = (values: readonly number[]): number =>
   values.toSorted((left, right) => left - right)[values.length >> 1];
 const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
-const print = (name: string, text: string): void => console.log(`${name.padEnd(58)}${text}`);
+const print = (name: string, text: string): void => console.log(`${name.padEnd(64)}${text}`);
 const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(2)} s`;
 
 /** Leaves "crashed" as a kill at the worst moment would: in an epoch's last slot, with all its blocks to replay. */
@@ -110,6 +111,8 @@ const engine = await startEngine(work);
 async function startOn(name: string): Promise<{ node: BenchNode; dutyMs: number }> {
   rmSync(join(work, "run"), { recursive: true, force: true });
   cpSync(join(work, name), join(work, "run"), { recursive: true });
+  // Otherwise the node's first sync would wait for the whole copy.
+  execFileSync("sync");
   // It starts with the slot that follows its head, which begins an epoch.
   const node = new BenchNode(
     ["--testnet-dir", source, "--datadir", join(work, "run"), "--prune-blobs=false", ...engine.flags],
@@ -187,9 +190,7 @@ async function measureSizes(loadMs: number): Promise<void> {
 try {
   console.log("Replaying with Cresset and with Lodestar");
   const ours = replay(source);
-  const baselineMs = process.env.NO_BASELINE
-    ? Number.NaN
-    : report("bash", [BASELINE, "replay-lodestar", source]).load_ms;
+  const baselineMs = report("bash", [BASELINE, "replay-lodestar", source]).load_ms;
   print("load_ms: Cresset, Lodestar; block_ms", `${ours.load_ms}, ${baselineMs}; ${ours.block_ms}`);
   await prepareFolder();
 

@@ -290,7 +290,7 @@ it("a start reads no more of a database with ten times the history", async () =>
   const readsAtStart = async (slots) => {
     const anchor = build({ ...genesis, state: processSlots(genesis.state.clone(), 2048) }, 2048);
     const node = await TestNode.start(anchor, 2048, { ...TRUSTING, retention: { archive: true } });
-    await node.sync(...chainUpTo(anchor, 2090));
+    await node.sync(anchor, ...chainUpTo(anchor, 2090));
     for (let slot = 2047; slot >= 2048 - slots; slot--) {
       const id = madeUp(slot);
       await file(node.store, recordOf(id));

@@ -2,11 +2,13 @@ import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
 import { type Chain, finishProposals, Pools, Producer, preparePayloads } from "@cresset/chain";
+import { EarlyThread } from "@cresset/p2p";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
 import { logEverySlot } from "./slot-line.ts";
+import { preloadKzg } from "./start/blob-support.ts";
 import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
 import { watchDisk } from "./storage/disk-watch.ts";
 import { keepKeys } from "./storage/key-keeping.ts";
@@ -50,6 +52,7 @@ function networkOptionsOf({ peers, network, datadir }: NodeOptions): NetworkOpti
 async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<BeaconNode> {
   const { logger, onFailure } = options;
   const registry = new Registry();
+  const earlyThread = cleanup.closing(new EarlyThread());
   const { chain, verifier, store } = await openChain(options, registry, cleanup);
   for (const warning of options.network.warnings) logger.warn(warning);
 
@@ -58,7 +61,9 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   cleanup.closing(watchDisk(chain, store, logger, registry));
   cleanup.closing(startScrub(chain, store, logger, registry));
   const peers = networkOptionsOf(options);
-  const network = cleanup.closing(await startNetwork({ chain, pools, options: peers, logger, registry, onFailure }));
+  const network = cleanup.closing(
+    await startNetwork({ chain, pools, options: peers, earlyThread, logger, registry, onFailure }),
+  );
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
 
   const feeRecipient = options.suggestedFeeRecipient;
@@ -95,6 +100,8 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
     logger.info({ url: `${url}/metrics` }, "Serving metrics");
   }
   cleanup.add(logEverySlot(chain, network, logger));
+  // Last, since it takes every core for seconds. With the embedded engine there may never be a blob, so the first one loads it.
+  if (options.engine !== undefined) preloadKzg(chain.spec, logger);
   cleanup.closing(keepKeys(chain, store, verifier, logger));
   return {
     chain,

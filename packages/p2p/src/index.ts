@@ -1,4 +1,5 @@
 export * from "./discovery/index.ts";
+export { EarlyThread } from "./early-thread.ts";
 export * from "./gossip/index.ts";
 export { DEFAULT_PORT, P2pSetupError } from "./listeners.ts";
 export { DEFAULT_TARGET_PEERS, type P2pOptions } from "./options.ts";

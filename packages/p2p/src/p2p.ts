@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import { Worker } from "node:worker_threads";
-import { fromHex, packageFile } from "@cresset/crypto";
+import type { Worker } from "node:worker_threads";
+import { fromHex } from "@cresset/crypto";
 import { describeError, type SlotClock } from "@cresset/spec";
 import type { PrivateKey } from "@libp2p/interface";
 import { peerIdFromPrivateKey } from "@libp2p/peer-id";
@@ -8,6 +8,7 @@ import type { Logger } from "pino";
 import { Counter, type Registry } from "prom-client";
 import { Bridge } from "./bridge.ts";
 import { Discovery } from "./discovery/discovery.ts";
+import { type EarlyThread, newNetworkThread } from "./early-thread.ts";
 import { ForkDigests } from "./fork-digests.ts";
 import { Gossip, type GossipValidators } from "./gossip/gossip.ts";
 import type { TopicMessages, TopicName } from "./gossip/topics.ts";
@@ -44,6 +45,7 @@ const MAX_STOP_MS = 5000;
 export type DataResponders = Responders<Exclude<ProtocolName, PeerProtocol>>;
 
 export interface P2pParts {
+  readonly earlyThread?: EarlyThread;
   readonly slotClock: SlotClock;
   readonly genesisValidatorsRoot: Uint8Array;
   readonly handlers: PeerHandlers;
@@ -120,7 +122,7 @@ export class P2p {
       registers: [registry],
     });
 
-    this.thread = new Worker(packageFile("dist/p2p.worker.js"));
+    this.thread = parts.earlyThread?.take() ?? newNetworkThread();
     this.thread.on("error", (error: Error) => this.fail(error.message));
     this.thread.on("exit", (code) => this.fail(`exit code ${code}`));
     const network: ToNetwork = {

@@ -27,6 +27,9 @@ export class SignatureBatch {
   /** For each set, the rule that it breaks if it is not valid. */
   readonly rules: RuleName[] = [];
 
+  /** A replay of verified blocks wants none, and is spared looking up the keys of their votes. */
+  constructor(readonly isWanted = true) {}
+
   add(rule: RuleName, set: SignatureSet): void {
     this.rules.push(rule);
     this.sets.push(set);

@@ -37,9 +37,9 @@ export async function readOutline(
 
 /** For a block that was verified before. */
 export function processOutline(state: BeaconState, block: Outline["message"]): void {
-  if (!isBlinded(block)) processBlock(state, block, new SignatureBatch());
+  if (!isBlinded(block)) processBlock(state, block, new SignatureBatch(false));
   else if (isStateFrom(state, "bellatrix") && !isStateFrom(state, "gloas"))
-    processBlindedBlock(state, block, new SignatureBatch());
+    processBlindedBlock(state, block, new SignatureBatch(false));
   else throw new RangeError(`${state.forkName} has no blinded blocks`);
 }
 

@@ -1,6 +1,6 @@
 // Joins the chain to its peers.
 import type { Chain, CustodyMode, Pools } from "@cresset/chain";
-import { type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
+import { type EarlyThread, type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
 import { Backfill, type BackfillOptions, Refetch, Sync, type SyncStatus } from "@cresset/sync";
 import type { Logger } from "pino";
@@ -21,6 +21,7 @@ export interface NetworkParts {
   readonly chain: Chain;
   readonly pools: Pools;
   readonly options: NetworkOptions;
+  readonly earlyThread?: EarlyThread;
   readonly logger: Logger;
   readonly registry: Registry;
   /** The network thread has died. The node has no peers from then on, and should stop. */
@@ -45,6 +46,7 @@ export async function startNetwork({
   chain,
   pools,
   options,
+  earlyThread,
   logger,
   registry,
   onFailure,
@@ -58,6 +60,7 @@ export async function startNetwork({
     registry,
   });
   const p2p: P2p = new P2p(options, {
+    earlyThread,
     slotClock,
     genesisValidatorsRoot: chain.genesisValidatorsRoot,
     handlers: {

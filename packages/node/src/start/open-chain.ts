@@ -11,7 +11,7 @@ import type { Cleanup } from "../cleanup.ts";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
 import { reportFindings } from "../storage/findings.ts";
 import { chainFolderIn, openStore } from "../storage/open-store.ts";
-import { preloadKzg, startBlobPool } from "./blob-support.ts";
+import { startBlobPool } from "./blob-support.ts";
 import { chooseStart, type StartChoice } from "./choose-start.ts";
 import { chooseEngine, type EngineOptions, watchEngine } from "./engine-choice.ts";
 import { resumeChain, supplyGenesis } from "./resume-chain.ts";
@@ -108,8 +108,6 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     "state" in start ? await Chain.start(parts, start).catch(withoutWaiting) : await resumeChain(parts, ours, options),
   );
   if (chain.retention.archive) await supplyGenesis(parts, ours, options);
-  // With the embedded engine there may never be a blob, so the first one loads the setup.
-  if (options.engine !== undefined) preloadKzg(spec, logger);
   // Closed before the chain, whose imports would otherwise wait out a silent engine.
   if (engine instanceof EngineGroup) cleanup.add(watchEngine(cleanup.closing(engine), chain.clock));
   if (!("state" in start)) {

@@ -47,7 +47,8 @@ export function checkAttestation(
   check(delay >= preset.MIN_ATTESTATION_INCLUSION_DELAY, "attestation_is_not_early");
   check(delay <= rulesOf(state).maxInclusionDelay(preset), "attestation_is_not_late");
   const attesters = attestingIndices(shufflingAt(state, epoch), attestation);
-  signatures.add("attestation_signature", attestationSignatureSet(state, attesters, attestation));
+  if (signatures.isWanted)
+    signatures.add("attestation_signature", attestationSignatureSet(state, attesters, attestation));
   return { attesters, delay };
 }
 
