@@ -6,6 +6,7 @@ import { DamagedDataError, takeInventory } from "@cresset/storage";
 import { describe, expect, it, vi } from "vitest";
 import { damageFile, filesIn } from "../../storage/test/failing-medium.ts";
 import { file, at as madeUp, putState, recordOf } from "../../storage/test/folders.ts";
+import { pruneStates } from "../src/upkeep/state-pruning.ts";
 import { build, genesisOf } from "./support/block-builder.ts";
 import {
   chainUpTo,
@@ -150,6 +151,18 @@ describe("an archive", () => {
     expect(await slotsOfStates(node)).toEqual(Array.from({ length: 26 }, (_, epoch) => epoch * 8));
     expect([await node.metric("cresset_archive_remaining_epochs"), node.chain.history.earliestSlot]).toEqual([0, 0]);
     expect(await servedRoots(node, 200)).toEqual(ROOTS.slice(0, 200));
+  });
+
+  it("keeps a state that it has replayed for the finalized block itself", async () => {
+    const node = await synced(50, { archive: true });
+    const { slot } = node.chain.forkChoice.blocks[0];
+    damageFile(node.medium.disk, stateFile(node, "states", slot), "flip");
+    node.medium.disk.files.delete(stateFile(node, "spares", slot));
+    await scrubAll(node);
+    await node.chain.parts.context.states.listStored();
+    await node.chain.upkeep.archiver.mend();
+    await pruneStates(node.chain.parts.context);
+    expect(await slotsOfStates(node)).toContain(slot);
   });
 
   it("replays a damaged state from an earlier one, and so mends those that lie on it", async () => {

@@ -97,6 +97,7 @@ describe("a damaged LevelDB", () => {
     await first.close();
     const log = inLevel(folder, /\.log$/);
     writeFileSync(log, readFileSync(log).fill(0, 4096, 8192).subarray(0, 90_000));
+    writeFileSync(join(folder, "db", "000099.log"), "");
     const store = await ChainStore.open(folder, CHAIN);
     expect([(await store.forkChoice()).length, (await store.unfinalizedBlocks()).length]).toEqual([1, RECENT.length]);
     await store.close();
@@ -117,4 +118,13 @@ describe("a damaged LevelDB", () => {
     await expectAllFinalData(store);
     await store.close();
   });
+});
+
+it("a state's file that is gone comes back from its spare, and is not taken for a failing disk", async () => {
+  const folder = await usedFolder();
+  const store = await ChainStore.open(folder, CHAIN);
+  await store.states.keepSpares(await store.states.between());
+  rmSync(join(folder, "states"), { recursive: true });
+  expect([await readState(store, at(1500)), store.disk.trouble]).toEqual([[noise(0, 100)], undefined]);
+  await store.close();
 });

@@ -41,7 +41,7 @@ export async function pruneStates(context: ChainContext): Promise<boolean> {
   const needed = await withBases(context, [...unfinalized, newest, previous]);
   const isWanted = async (entry: StateEntry): Promise<boolean> => {
     if (needed.some((each) => isSameId(each, entry))) return true;
-    if (entry.slot >= finalSlot || !(await stored.isCanonical(entry))) return false;
+    if (entry.slot > finalSlot || !(await stored.isCanonical(entry))) return false;
     if (entry.slot === 0 || isSameId(entry, { root: anchor.root, slot: anchor.stateSlot })) return true;
     if (retention.archive) return entry.layer < TOP_LAYER || entry.slot === spec.startSlot(spec.epochAt(entry.slot));
     return entry.slot >= finalSlot - spec.startSlot(FINALIZED_EPOCHS);

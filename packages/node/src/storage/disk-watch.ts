@@ -41,7 +41,7 @@ export function watchDisk(chain: Chain, store: ChainStore, logger: Logger, regis
     const { trouble } = disk;
     if (trouble === undefined) return;
     try {
-      await probeRoom(disk, Math.min(ROOM_TO_GO_ON, Math.floor(total / 16)));
+      await probeRoom(disk, "disk.probe", Math.min(ROOM_TO_GO_ON, Math.floor(total / 16)));
       await store.commit();
     } catch {
       // The disk has noted the cause, and the slot's line gives it.

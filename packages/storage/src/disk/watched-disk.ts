@@ -2,8 +2,6 @@ import { describeError } from "@cresset/spec";
 import { DamagedDataError, DiskFullError, isLackOfRoom } from "../errors.ts";
 import type { Disk, Extent, Space } from "./disk.ts";
 
-const PROBE_FILE = "probe.partial";
-
 export interface DiskTrouble {
   readonly isFull: boolean;
   readonly cause: string;
@@ -66,11 +64,11 @@ export class WatchedDisk implements Disk {
 }
 
 /** Throws unless this many bytes can be written. The free space that a disk reports knows nothing of quotas. */
-export async function probeRoom(disk: Disk, bytes: number): Promise<void> {
+export async function probeRoom(disk: Disk, path: string, bytes: number): Promise<void> {
   try {
-    await disk.append(PROBE_FILE, new Uint8Array(bytes));
-    await disk.sync(PROBE_FILE);
+    await disk.append(path, new Uint8Array(bytes));
+    await disk.sync(path);
   } finally {
-    await disk.remove(PROBE_FILE);
+    await disk.remove(path);
   }
 }

@@ -25,9 +25,12 @@ export class LevelFiles {
     const { firstLog, tables } = await this.live();
     const logs = names.filter((name) => name.endsWith(".log") && Number.parseInt(name, 10) >= firstLog);
     logs.sort((left, right) => Number.parseInt(left, 10) - Number.parseInt(right, 10));
+    let torn: string | undefined;
     for (const name of logs) {
-      const { isTorn } = await this.parse(name, readLog);
-      if (isTorn && name !== logs.at(-1)) throw this.damage(name, "it is cut short");
+      const { records, isTorn } = await this.parse(name, readLog);
+      // A start that was killed in turn leaves an empty log after a torn one.
+      if (torn !== undefined && records.length > 0) throw this.damage(torn, "it is cut short");
+      if (isTorn) torn = name;
     }
     let budget = TABLE_BYTES_CHECKED_AT_START;
     for (const [number, size] of [...tables].sort(([left], [right]) => right - left)) {

@@ -66,7 +66,7 @@ export class LevelStore implements KeyValueStore {
   async write(changes: readonly Change[]): Promise<void> {
     if (this.mustReopen) {
       // Until there is room to write out its log, it stays open for reading.
-      await probeRoom(this.disk, MIN_ROOM_TO_REOPEN + (await this.logBytes()));
+      await probeRoom(this.disk, `${this.path}.probe`, MIN_ROOM_TO_REOPEN + (await this.logBytes()));
       await this.reopen();
     }
     const operations = changes.map(({ key, value }) =>

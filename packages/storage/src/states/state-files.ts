@@ -148,7 +148,8 @@ export class StateFiles {
     // It may have been pruned or replaced meanwhile, which is no damage.
     if (JSON.stringify(await this.find(entry)) !== JSON.stringify(entry)) return loss;
     if (damage.mends) {
-      await damage.setAside(stateName(entry), (aside) => disk.rename(path, aside));
+      const exists = (await disk.size(path)) !== undefined;
+      if (exists) await damage.setAside(stateName(entry), (aside) => disk.rename(path, aside));
       const spare = encodeFile(headerOf(entry), this.frames(entry, sparePath(entry)));
       try {
         if (!mayUseSpare) throw new FrameError(problem);
