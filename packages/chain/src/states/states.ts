@@ -112,7 +112,10 @@ export class States {
 
   /** Builds a state for a small effort, and keeps nothing of it, so that it pushes no other out. */
   async buildAside(id: SlotAndRoot): Promise<BeaconState> {
-    const { start, state, blocks } = await this.plan(id, "small");
+    const inMemory = await this.plan(id, "small");
+    // Its callers are rationed, so a nearer state may come from disk, as it must after a restart.
+    const node = this.forkChoice.get(id.root);
+    const { start, state, blocks } = (node && this.planInTree(node, id.slot, true)) ?? inMemory;
     return this.replayer.run(start.root, state ?? (await this.load(start)), blocks, id.slot);
   }
 
@@ -216,6 +219,8 @@ export class States {
       const latest = path.at(-1)?.slot ?? slot;
       const usable = cached.get(root)?.filter((state) => state.slot <= latest) ?? [];
       const state = usable.sort((left, right) => left.slot - right.slot).at(-1);
+      // An epoch's processing costs more than a load.
+      if (state && fromDisk && state.epoch < this.context.spec.epochAt(fromDisk.start.slot)) break;
       if (state !== undefined) return { start: { root, slot: state.slot }, state, blocks: path.reverse() };
       const start = stored.findLast((each) => each.root === root && each.slot <= latest);
       if (start !== undefined) fromDisk ??= { start, blocks: path.toReversed() };
