@@ -15,7 +15,7 @@ describe("a thousand votes whose target is a mid-epoch block of the epoch before
     expect(await metric("cresset_cache_lookups_total", { cache: "committees", result: "miss" })).toBe(0);
   });
 
-  it("share one replay when their branch has its own shuffling, and no state of it is in memory", async () => {
+  it("share one replay when their branch has its own shuffling, and no state of it is at hand", async () => {
     const fork = [build(main[12], 15, { label: "fork", votes: false })];
     fork.push(build(fork[0], 20, { votes: false }));
     const node = await nodeWith(genesis, [...main, ...fork], 31);
@@ -24,6 +24,7 @@ describe("a thousand votes whose target is a mid-epoch block of the epoch before
     const data = { ...vote.data, beaconBlockRoot: Buffer.from(main[23].root.slice(2), "hex") };
     node.chain.votes.addAttestation({ ...data, target: { ...data.target, root: data.beaconBlockRoot } }, [0]);
     await node.chain.updateHead();
+    await node.store.states.remove((await node.store.states.between()).filter(({ root }) => root === fork[0].root));
     await node.restart();
     await node.chain.idle();
     expect(node.chain.head.root).toBe(main[23].root);
