@@ -8,10 +8,11 @@ import {
   GENESIS_SLOT,
   sampledGroups,
 } from "@cresset/spec";
-import { Gauge, type Registry } from "prom-client";
+import type { Registry } from "prom-client";
 import type { BackgroundWork } from "../background-work.ts";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
+import { liveGauges } from "../live-gauge.ts";
 import { AttachedValidators } from "./attached-validators.ts";
 import { type CustodyRecord, readCustodyRecord, writeCustodyRecord } from "./custody-record.ts";
 
@@ -82,15 +83,7 @@ export class Custody {
     registry: Registry,
   ): Promise<Custody> {
     const custody = new Custody(context, head, background, await readCustodyRecord(context.store));
-    const gauge = (name: string, help: string, read: () => number): Gauge =>
-      new Gauge({
-        name,
-        help,
-        registers: [registry],
-        collect() {
-          this.set(read());
-        },
-      });
+    const gauge = liveGauges(registry);
     gauge("beacon_custody_groups", "Custody groups that this node advertises", () => custody.advertisedCount);
     gauge("beacon_custody_groups_backfilled", "Custody groups held for all of retention", () => custody.completeCount);
     return custody;

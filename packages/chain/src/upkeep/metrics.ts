@@ -1,17 +1,10 @@
 import type { ChainStore } from "@cresset/storage";
-import { Gauge, type Registry } from "prom-client";
+import type { Registry } from "prom-client";
+import { liveGauges } from "../live-gauge.ts";
 import type { Upkeep } from "./upkeep.ts";
 
 export function observeUpkeep({ archiver }: Upkeep, store: ChainStore, registry: Registry): void {
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
-    new Gauge({
-      name,
-      help,
-      registers: [registry],
-      collect() {
-        this.set(read());
-      },
-    });
+  const gauge = liveGauges(registry);
   gauge(
     "cresset_archive_remaining_epochs",
     "Finalized epochs that the archive has yet to go through",
