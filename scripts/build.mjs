@@ -25,7 +25,16 @@ export async function bundle(entryPoints, folder) {
     external: Object.keys(dependencies),
     write: false,
   });
-  for (const file of result.outputFiles) replaceFile(file.path, file.contents);
+  for (const file of result.outputFiles) replaceFile(file.path, Buffer.from(withConstants(file.text)));
+}
+
+/**
+ * esbuild turns every top-level `const` into a `var`, which V8 must load and check anew in each turn of a hot loop.
+ * @param {string} bundled
+ * @returns {string}
+ */
+function withConstants(bundled) {
+  return bundled.replace(/^var (?=[A-Z][A-Z0-9_]+ = )/gm, "const ");
 }
 
 /**

@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers";
 import { type Hex, toHex } from "./bytes.ts";
-import { KEYS_PER_PAIRING, type SignatureSet, type SignatureVerifier } from "./signature-set.ts";
+import { KEYS_PER_PAIRING, keyCountOf, type SignatureSet, type SignatureVerifier } from "./signature-set.ts";
 
 /** In pairings, of about a millisecond each. This holds about 150 votes for one message; more gain little. */
 const BATCH_COST = 40;
@@ -13,8 +13,8 @@ interface Pending {
   readonly reject: (error: unknown) => void;
 }
 
-function costOf({ indices }: SignatureSet): number {
-  return MERGED_SET_COST + indices.length / KEYS_PER_PAIRING;
+function costOf(set: SignatureSet): number {
+  return MERGED_SET_COST + keyCountOf(set) / KEYS_PER_PAIRING;
 }
 
 /**

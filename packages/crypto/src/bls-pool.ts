@@ -3,23 +3,41 @@ import type { Worker } from "node:worker_threads";
 import { BatchingVerifier } from "./batching-verifier.ts";
 import type { KeyTable } from "./key-table.ts";
 import { packageFile } from "./package-file.ts";
-import { KEYS_PER_PAIRING, type SignatureSet, type SignatureVerifier } from "./signature-set.ts";
+import {
+  KEYS_PER_PAIRING,
+  type KeySummer,
+  keyCountOf,
+  type SignatureSet,
+  type SignatureVerifier,
+} from "./signature-set.ts";
 import { type Urgency, WorkerPool } from "./worker-pool.ts";
 
-export type BlsTask = { kind: "verify"; sets: SignatureSet[] } | { kind: "decompress"; indices: Uint32Array };
+export type BlsTask =
+  | { kind: "verify"; sets: SignatureSet[] }
+  | { kind: "sum"; groups: Uint32Array[] }
+  | { kind: "decompress"; indices: Uint32Array };
+
+/** Only the list that the task asks for is filled. */
+export interface BlsReply {
+  readonly verdicts: boolean[];
+  readonly sums: (Uint8Array | undefined)[];
+}
 
 export interface BlsRequest {
   readonly newSegments: Uint8Array[];
   readonly task: BlsTask;
+  readonly yieldsCore: boolean;
 }
 
 /** About 25 ms of work, which is the longest that a signature waits behind decompression. */
 const KEYS_PER_DECOMPRESSION_JOB = 1024;
+/** About 10 ms at mainnet's size. */
+const GROUPS_PER_SUM_JOB = 8;
 /** Each thread costs about 15 MiB, and mainnet's signatures do not keep more than this many busy. */
 const MAX_THREADS = 8;
 
 function cost(set: SignatureSet): number {
-  return KEYS_PER_PAIRING + set.indices.length;
+  return KEYS_PER_PAIRING + keyCountOf(set);
 }
 
 /** Copies the bytes, since posting a view would clone the whole buffer behind it. */
@@ -27,6 +45,7 @@ function detached(set: SignatureSet): SignatureSet {
   return {
     indices: set.indices.slice(),
     publicKeys: set.publicKeys.map((key) => new Uint8Array(key)),
+    groups: set.groups,
     message: new Uint8Array(set.message),
     signature: new Uint8Array(set.signature),
   };
@@ -47,21 +66,23 @@ function shareOut(sets: readonly SignatureSet[], count: number): number[][] {
  * Verifies signatures on worker threads, which read validators' keys from the shared table. Its own `verify` is for
  * blocks: it spreads over all threads, and goes before everything else.
  */
-export class BlsPool implements SignatureVerifier {
+export class BlsPool implements SignatureVerifier, KeySummer {
   /** For votes and other small messages. It leaves one thread to blocks, if there are several. */
   readonly batched: SignatureVerifier;
   /** For what nobody waits for yet. It uses one thread, and only when no other signature is waiting. */
   readonly background: SignatureVerifier;
-  private readonly pool: WorkerPool<BlsRequest, boolean[]>;
+  private readonly pool: WorkerPool<BlsRequest, BlsReply>;
   private readonly segmentsSent = new WeakMap<Worker, number>();
 
   constructor(
     private readonly table: KeyTable,
     threads: number = Math.min(availableParallelism(), MAX_THREADS),
+    /** On Linux, its threads run only as far as the process's others leave a core free. */
+    private readonly yieldsCore = false,
   ) {
     this.pool = new WorkerPool(packageFile("dist/bls.worker.js"), threads);
     const batching = (urgency: Urgency, maxUnderWay: number): SignatureVerifier =>
-      new BatchingVerifier((sets) => this.run({ kind: "verify", sets: sets.map(detached) }, urgency), maxUnderWay);
+      new BatchingVerifier((sets) => this.verifyOnOneThread(sets, urgency), maxUnderWay);
     this.batched = batching("ordinary", Math.max(1, threads - 1));
     this.background = batching("background", 1);
   }
@@ -70,12 +91,30 @@ export class BlsPool implements SignatureVerifier {
     const verdicts = new Array<boolean>(sets.length).fill(false);
     await Promise.all(
       shareOut(sets, this.pool.size).map(async (positions) => {
-        const share = positions.map((position) => detached(sets[position]));
-        const results = await this.run({ kind: "verify", sets: share }, "urgent");
+        const results = await this.verifyOnOneThread(positions.map((position) => sets[position]));
         for (const [index, position] of positions.entries()) verdicts[position] = results[index];
       }),
     );
     return verdicts;
+  }
+
+  get threads(): number {
+    return this.pool.size;
+  }
+
+  /** Slower than `verify`, for less work in all. */
+  async verifyOnOneThread(sets: readonly SignatureSet[], urgency: Urgency = "urgent"): Promise<boolean[]> {
+    return (await this.run({ kind: "verify", sets: sets.map(detached) }, urgency)).verdicts;
+  }
+
+  /** On one thread, in short jobs that take turns with votes. */
+  async sumKeys(groups: readonly Uint32Array[]): Promise<(Uint8Array | undefined)[]> {
+    const sums: (Uint8Array | undefined)[] = [];
+    while (sums.length < groups.length) {
+      const part = groups.slice(sums.length, sums.length + GROUPS_PER_SUM_JOB).map((group) => group.slice());
+      sums.push(...(await this.run({ kind: "sum", groups: part }, "ordinary")).sums);
+    }
+    return sums;
   }
 
   /** Decompresses stored keys ahead of their first use, whenever no signature is waiting. */
@@ -95,12 +134,12 @@ export class BlsPool implements SignatureVerifier {
     return this.pool.close();
   }
 
-  private run(task: BlsTask, urgency: Urgency): Promise<boolean[]> {
+  private run(task: BlsTask, urgency: Urgency): Promise<BlsReply> {
     return this.pool.run((thread) => {
       const sent = this.segmentsSent.get(thread) ?? 0;
       const newSegments = this.table.segmentsFrom(sent);
       this.segmentsSent.set(thread, sent + newSegments.length);
-      return { newSegments, task };
+      return { newSegments, task, yieldsCore: this.yieldsCore };
     }, urgency);
   }
 }

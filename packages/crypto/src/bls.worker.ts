@@ -1,6 +1,7 @@
-import type { BlsRequest } from "./bls-pool.ts";
+import { constants, setPriority } from "node:os";
+import type { BlsReply, BlsRequest } from "./bls-pool.ts";
 import { KeyTable } from "./key-table.ts";
-import { verifySets } from "./verify-sets.ts";
+import { sumOfGroup, verifySets } from "./verify-sets.ts";
 import { serveJobs } from "./worker-pool.ts";
 
 const table = new KeyTable();
@@ -13,9 +14,13 @@ function decompress(index: number): void {
   }
 }
 
-serveJobs(({ newSegments, task }: BlsRequest): boolean[] => {
+serveJobs(({ newSegments, task, yieldsCore }: BlsRequest): BlsReply => {
+  // Elsewhere a priority is the whole process's.
+  if (yieldsCore && process.platform === "linux") setPriority(constants.priority.PRIORITY_LOW);
   table.adopt(newSegments);
-  if (task.kind === "verify") return verifySets(task.sets, table);
-  task.indices.forEach(decompress);
-  return [];
+  if (task.kind === "decompress") task.indices.forEach(decompress);
+  return {
+    verdicts: task.kind === "verify" ? verifySets(task.sets, table) : [],
+    sums: task.kind === "sum" ? task.groups.map((members) => sumOfGroup(members, table)) : [],
+  };
 });

@@ -14,6 +14,7 @@ export type { CellsAndProofs, KzgLibraryName } from "./kzg/library.ts";
 export { BYTES_PER_BLOB, BYTES_PER_CELL, CELLS_PER_EXT_BLOB } from "./kzg/tasks.ts";
 export { packageFile } from "./package-file.ts";
 export {
+  type KeySummer,
   type SignatureSet,
   type SignatureVerifier,
   singleKeySet,

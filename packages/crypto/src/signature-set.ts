@@ -7,6 +7,8 @@ export interface SignatureSet {
   readonly indices: Uint32Array;
   /** Compressed keys from elsewhere, such as a builder's. These get the full key check. */
   readonly publicKeys: readonly Uint8Array[];
+  /** More signers: whole groups, by their sums from a `KeySummer`, less those of their members who have not signed. */
+  readonly groups?: { readonly sums: readonly Uint8Array[]; readonly absent: Uint32Array };
   readonly message: Uint8Array;
   readonly signature: Uint8Array;
 }
@@ -14,6 +16,16 @@ export interface SignatureSet {
 export interface SignatureVerifier {
   /** Says of each set whether it is valid. They are tried as one batch first. */
   verify(sets: readonly SignatureSet[]): Promise<boolean[]>;
+}
+
+export interface KeySummer {
+  /** Adds up each group's keys in the key table. It gives nothing for one that has a bad key, or whose keys cancel. */
+  sumKeys(groups: readonly Uint32Array[]): Promise<(Uint8Array | undefined)[]>;
+}
+
+/** How many keys a verifier must add up. */
+export function keyCountOf({ indices, groups }: SignatureSet): number {
+  return indices.length + (groups === undefined ? 0 : groups.sums.length + groups.absent.length);
 }
 
 export function singleKeySet(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): SignatureSet {

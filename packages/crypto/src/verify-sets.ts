@@ -12,12 +12,34 @@ interface Claim extends blst.PkAndSerializedSig {
   readonly message: Uint8Array;
 }
 
+/** In the first byte of an encoded point. */
+const INFINITY_FLAG = 0x40;
+const SIGN_FLAG = 0x20;
+
+function negated(key: blst.PublicKey): blst.PublicKey {
+  const bytes = key.toBytes();
+  if (bytes[0] & INFINITY_FLAG) return key;
+  bytes[0] ^= SIGN_FLAG;
+  return blst.PublicKey.fromBytes(bytes, false);
+}
+
+/** What a `KeySummer` gives for one group. */
+export function sumOfGroup(members: Uint32Array, table: KeyTable): Uint8Array | undefined {
+  try {
+    const sum = table.sum(members).toBytes(false);
+    return sum[0] & INFINITY_FLAG ? undefined : new Uint8Array(sum);
+  } catch {
+    return undefined;
+  }
+}
+
 function sumOfKeys(set: SignatureSet, table: KeyTable): blst.PublicKey | undefined {
   try {
     const keys = set.publicKeys.map((key) => blst.PublicKey.fromBytes(key, true));
-    if (set.indices.length > 0) {
-      const stored = Array.from(set.indices, (index) => table.uncompressed(index));
-      keys.push(blst.aggregateSerializedPublicKeys(stored, false));
+    if (set.indices.length > 0) keys.push(table.sum(set.indices));
+    if (set.groups !== undefined) {
+      keys.push(blst.aggregateSerializedPublicKeys([...set.groups.sums], false));
+      if (set.groups.absent.length > 0) keys.push(negated(table.sum(set.groups.absent)));
     }
     return keys.length > 1 ? blst.aggregatePublicKeys(keys) : keys.at(0);
   } catch {

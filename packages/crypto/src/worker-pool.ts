@@ -94,7 +94,7 @@ export class WorkerPool<Request, Result> {
 export function serveJobs<Request, Result>(handle: (request: Request) => Result): void {
   const port = parentPort;
   if (port === null) throw new WorkerPoolError("this script runs only as a worker thread");
-  port.on("message", (request: Request) => {
+  const serve = (request: Request): void => {
     let reply: Reply<Result>;
     try {
       reply = { result: handle(request) };
@@ -102,5 +102,7 @@ export function serveJobs<Request, Result>(handle: (request: Request) => Result)
       reply = { failure: String(error) };
     }
     port.postMessage(reply);
-  });
+  };
+  // Native objects are freed between turns of the event loop, and messages that come back to back get no turn.
+  port.on("message", (request: Request) => setImmediate(serve, request));
 }

@@ -1,7 +1,8 @@
 import { readdirSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { BlsPool, bytesEqual, type Hex, toHex } from "@cresset/crypto";
-import { blockRootOf, FileError, type Network, narrow, type SignedBlock, type Spec } from "@cresset/spec";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { BlsPool, bytesEqual, type Hex, type SignatureVerifier, toHex } from "@cresset/crypto";
+import { blockRootOf, FileError, type Network, narrow, SerialQueue, type SignedBlock, type Spec } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import {
   applyBlock,
@@ -10,10 +11,13 @@ import {
   latestBlockRoot,
   prepareCommittees,
   processSlots,
+  processSlotsPausing,
+  type SignatureBatch,
 } from "@cresset/state-transition";
 import { prepareActiveKeys } from "./active-keys.ts";
 import { isSignedByItsProposer } from "./proposer-signature.ts";
 import { isSszFileName, MAX_STATE_BYTES, readBlockFile, readSszFile, stateFromBytes } from "./ssz-files.ts";
+import { collectYoungGarbage } from "./young-garbage.ts";
 
 export interface ReplayOptions {
   readonly network: Network;
@@ -35,6 +39,9 @@ export interface ReplayReport {
   readonly replay_ms: number;
   readonly peak_rss_mib: number;
 }
+
+/** Enough to keep the threads busy while an epoch is processed. */
+const MAX_UNVERIFIED_BLOCKS = 32;
 
 class Timings {
   private readonly samples: number[] = [];
@@ -106,29 +113,41 @@ class Replay {
   readonly epochs = new Timings();
   readonly blocks = new Timings();
   readonly signatures = new Timings();
+  /** Blocks wait here and not in the pool, so that waiting is no part of their time. */
+  private readonly threads: SerialQueue[];
 
   constructor(
     public state: BeaconState,
     private readonly pool: BlsPool,
-  ) {}
+  ) {
+    this.threads = Array.from({ length: pool.threads }, () => new SerialQueue());
+  }
 
-  /** Each step works on a copy, as the node's do. */
-  async apply(block: SignedBlock): Promise<void> {
+  /** Each step works on a copy, as the node's do. The block is valid once `verify` has passed its signatures. */
+  async apply(block: SignedBlock): Promise<SignatureBatch> {
     const { spec } = this.state;
     const slot = narrow(block.message.slot);
     checkBeforeAdvancing(this.state, block);
     while (this.state.epoch < spec.epochAt(slot)) {
-      await this.epochs.of(() => {
-        this.state = processSlots(this.state.clone(), spec.startSlot(this.state.epoch + 1));
+      await this.epochs.of(async () => {
+        this.state = await processSlotsPausing(this.state.clone(), spec.startSlot(this.state.epoch + 1), nextTurn);
         this.state.root();
         prepareCommittees(this.state);
       });
     }
-    const batch = await this.blocks.of(() => {
+    return this.blocks.of(() => {
       this.state = processSlots(this.state.clone(), slot);
-      return applyBlock(this.state, block);
+      const batch = applyBlock(this.state, block);
+      collectYoungGarbage();
+      return batch;
     });
-    const rule = await this.signatures.of(() => batch.firstBrokenRule(this.pool));
+  }
+
+  /** It takes one thread, beside the blocks that follow. */
+  async verify(batch: SignatureBatch): Promise<void> {
+    const verifier: SignatureVerifier = { verify: (sets) => this.pool.verifyOnOneThread(sets) };
+    const thread = this.threads.reduce((best, each) => (each.length < best.length ? each : best));
+    const rule = await thread.run(() => this.signatures.of(() => batch.firstBrokenRule(verifier)));
     if (rule !== undefined) throw badSignature(rule);
   }
 }
@@ -151,20 +170,33 @@ async function loadState({ network, statePath }: ReplayOptions, timings: Timings
 
 /** Gives how many blocks were applied. One that the state already holds is passed over. */
 async function applyFiles(replay: Replay, files: readonly string[], options: ReplayOptions): Promise<number> {
+  const unverified: { readonly block: SignedBlock; readonly outcome: Promise<unknown> }[] = [];
+  const settle = async (most: number): Promise<void> => {
+    for (const { block, outcome } of unverified.splice(0, unverified.length - most)) {
+      const error = await outcome;
+      if (error !== undefined) throw error;
+      options.onBlock?.(block);
+    }
+  };
   let count = 0;
   for (const file of files) {
     const block = readBlockFile(options.network.spec, file);
     if (alreadyHolds(replay.state, block)) continue;
-    try {
-      await replay.apply(block);
-    } catch (error) {
-      if (!(error instanceof InvalidTransition)) throw error;
-      const onto = count === 0 ? ` on ${options.statePath}` : "";
-      throw new FileError(file, `the block of slot ${block.message.slot} is not valid${onto}: ${error.message}`);
-    }
-    count++;
-    options.onBlock?.(block);
+    const onto = count++ === 0 ? ` on ${options.statePath}` : "";
+    const explained = (error: unknown): unknown =>
+      error instanceof InvalidTransition
+        ? new FileError(file, `the block of slot ${block.message.slot} is not valid${onto}: ${error.message}`)
+        : error;
+    const batch = await replay.apply(block).catch(async (error) => {
+      // A fault in an earlier block comes first.
+      await settle(0);
+      throw explained(error);
+    });
+    unverified.push({ block, outcome: replay.verify(batch).catch(explained) });
+    await nextTurn();
+    await settle(MAX_UNVERIFIED_BLOCKS);
   }
+  await settle(0);
   return count;
 }
 
@@ -176,7 +208,7 @@ export async function replayBlocks(options: ReplayOptions): Promise<ReplayReport
     options.network.spec,
     options.blockPaths.flatMap((path) => filesIn(path, options.statePath)),
   );
-  const pool = new BlsPool(cachesOf(initial).keyTable);
+  const pool = new BlsPool(cachesOf(initial).keyTable, undefined, true);
   try {
     await pubkeys.of(() => prepareActiveKeys(initial, pool));
     const replay = new Replay(initial, pool);

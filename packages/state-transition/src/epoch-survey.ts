@@ -1,8 +1,10 @@
 import { GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
-import { type BeaconState, Uint8Column, uint64In } from "@cresset/state";
-import { previousEpoch } from "./accessors.ts";
-import { asTotalBalance, rememberTotalActiveBalance, StakeSums } from "./balances.ts";
-import { forEachPage } from "./registry-pages.ts";
+import { type BeaconState, PAGE_MASK, Uint8Column } from "@cresset/state";
+import { isActiveValidator, previousEpoch } from "./accessors.ts";
+import { asTotalBalance, totalActiveBalance } from "./balances.ts";
+import { activeIndicesAt } from "./committees/shuffling.ts";
+import { IRREGULAR, incrementsTable, stakeByFlags } from "./increments.ts";
+import { forEachPage, forEachRun } from "./registry-pages.ts";
 import { rulesOf } from "./rules.ts";
 
 /** Each validator's participation flags. Under phase0 they are derived from the pending attestations. */
@@ -11,7 +13,7 @@ export interface Participation {
   readonly current: Uint8Column;
 }
 
-/** What one pass over the registry finds, so that the epoch's steps visit only the validators that concern them. */
+/** What a look over the registry finds, so that the epoch's steps visit only the validators that concern them. */
 export interface EpochSurvey {
   /** Those who get rewards and penalties for the previous epoch, ascending. */
   readonly eligible: Uint32Array;
@@ -27,69 +29,108 @@ export interface EpochSurvey {
 
 export const ALL_FLAGS = 0b111;
 export const TARGET_FLAG = 1 << TIMELY_TARGET_FLAG_INDEX;
-/** A validator's stake goes to the bucket numbered by its previous flags and these two bits. */
-const CURRENT_TARGET = 0b1000;
-const ACTIVE = 0b10000;
-
 function noParticipation({ validators }: BeaconState): Participation {
   const flags = Uint8Column.zeroed(validators.shape, validators.length);
   return { previous: flags, current: flags };
 }
 
-export function surveyEpoch(state: BeaconState): EpochSurvey {
-  const { validators, epoch } = state;
-  const { activationEligibilityEpoch, activationEpoch, exitEpoch, withdrawableEpoch, effectiveBalance } = validators;
-  const { EJECTION_BALANCE } = state.spec.config;
+function readFlags(indices: Uint32Array, flags: Uint8Array, slashed: Uint8Array, target: Uint8Array): void {
+  for (let at = 0; at < indices.length; at++) {
+    const offset = indices[at] & PAGE_MASK;
+    target[at] = flags[offset] & ALL_FLAGS & (slashed[offset] - 1);
+  }
+}
+
+/** A slashed validator has none. */
+function flagsOf({ validators }: BeaconState, participation: Uint8Column, indices: Uint32Array): Uint8Array {
+  const flags = new Uint8Array(indices.length);
+  forEachRun(indices, (page, from, to) =>
+    readFlags(indices.subarray(from, to), participation.page(page), validators.slashedPage(page), flags.subarray(from)),
+  );
+  return flags;
+}
+
+function sumWithFlag(state: BeaconState, stakes: readonly bigint[], flag: number): bigint {
+  return asTotalBalance(
+    state,
+    stakes.reduce((total, stake, flags) => ((flags >> flag) & 1 ? total + stake : total), 0n),
+  );
+}
+
+/** The unslashed stake that has voted for the target of `epoch`. */
+export function targetStake(state: BeaconState, participation: Uint8Column, epoch: number): bigint {
+  const active = activeIndicesAt(state, epoch);
+  return sumWithFlag(
+    state,
+    stakeByFlags(state, active, flagsOf(state, participation, active)),
+    TIMELY_TARGET_FLAG_INDEX,
+  );
+}
+
+/** Whoever lacks one of the two epochs has a high word that is not zero. */
+function findWaiting(
+  joinings: Uint32Array,
+  activations: Uint32Array,
+  first: number,
+  count: number,
+  found: Set<number>,
+): void {
+  for (let offset = 0; offset < count; offset++) {
+    if ((joinings[2 * offset + 1] | activations[2 * offset + 1]) !== 0) found.add(first + offset);
+  }
+}
+
+function findPoor(active: Uint32Array, increments: Uint16Array, most: number, found: Set<number>): void {
+  for (let at = 0; at < active.length; at++) {
+    if (increments[active[at]] <= most || increments[active[at]] === IRREGULAR) found.add(active[at]);
+  }
+}
+
+function findRegistryCandidates(state: BeaconState): number[] {
+  const { activationEligibilityEpoch, activationEpoch } = state.validators;
+  const { config, preset } = state.spec;
+  const found = new Set<number>();
+  forEachPage(state, (page, first, count) =>
+    findWaiting(activationEligibilityEpoch.page(page), activationEpoch.page(page), first, count, found),
+  );
+  const most = Math.floor(Number(config.EJECTION_BALANCE) / preset.EFFECTIVE_BALANCE_INCREMENT);
+  findPoor(activeIndicesAt(state, state.epoch), incrementsTable(state), most, found);
+  return [...found].sort((left, right) => left - right);
+}
+
+/** Those who were active, and the slashed who have left and are still penalized. */
+function findEligible(state: BeaconState, slashed: readonly number[]): Uint32Array {
   const previous = previousEpoch(state);
+  const active = activeIndicesAt(state, previous);
+  const others = slashed.filter(
+    (index) =>
+      !isActiveValidator(state, index, previous) && previous + 1 < state.validators.withdrawableEpoch.get(index),
+  );
+  if (others.length === 0) return active;
+  const eligible = new Uint32Array(active.length + others.length);
+  for (let at = 0, taken = 0; at < eligible.length; at++) {
+    const isOther = taken < others.length && !(active[at - taken] < others[taken]);
+    eligible[at] = isOther ? others[taken++] : active[at - taken];
+  }
+  return eligible;
+}
+
+export function surveyEpoch(state: BeaconState): EpochSurvey {
   // No step reads the votes at the end of the first epoch.
-  const participation = epoch === GENESIS_EPOCH ? noParticipation(state) : rulesOf(state).participation(state);
-
-  const sums = new StakeSums(effectiveBalance, 2 * ACTIVE);
-  const eligible = new Uint32Array(validators.length);
-  const eligibleFlags = new Uint8Array(validators.length);
-  const registryCandidates: number[] = [];
-  const slashed: number[] = [];
-  let eligibleCount = 0;
-
-  forEachPage(state, (page, first, count) => {
-    const [joinings, activations, exits] = [
-      activationEligibilityEpoch.page(page),
-      activationEpoch.page(page),
-      exitEpoch.page(page),
-    ];
-    const [balances, slashings] = [effectiveBalance.page(page), validators.slashedPage(page)];
-    const [previousFlags, currentFlags] = [participation.previous.page(page), participation.current.page(page)];
-    for (let offset = 0; offset < count; offset++) {
-      const index = first + offset;
-      const activation = uint64In(activations, offset);
-      const exit = uint64In(exits, offset);
-      const balance = uint64In(balances, offset);
-      const isSlashed = slashings[offset] === 1;
-      const wasActive = activation <= previous && previous < exit;
-      const isActive = activation <= epoch && epoch < exit;
-
-      const flags = wasActive && !isSlashed ? previousFlags[offset] & ALL_FLAGS : 0;
-      if (wasActive || (isSlashed && previous + 1 < withdrawableEpoch.get(index))) {
-        eligible[eligibleCount] = index;
-        eligibleFlags[eligibleCount++] = flags;
-      }
-      if (isActive || wasActive) {
-        const hasTarget = isActive && !isSlashed && (currentFlags[offset] & TARGET_FLAG) !== 0;
-        sums.add(flags | (isActive ? ACTIVE : 0) | (hasTarget ? CURRENT_TARGET : 0), index, balance);
-      }
-      if (isSlashed) slashed.push(index);
-      const mayBeWaiting = activation > Number.MAX_SAFE_INTEGER || uint64In(joinings, offset) > Number.MAX_SAFE_INTEGER;
-      if (mayBeWaiting || (isActive && balance <= EJECTION_BALANCE)) registryCandidates.push(index);
-    }
-  });
-
-  rememberTotalActiveBalance(state, epoch, sums.total(ACTIVE));
+  const { previous, current } =
+    state.epoch === GENESIS_EPOCH ? noParticipation(state) : rulesOf(state).participation(state);
+  const slashed = state.validators.slashedIndices();
+  const eligible = findEligible(state, slashed);
+  const eligibleFlags = flagsOf(state, previous, eligible);
+  const stakes = stakeByFlags(state, eligible, eligibleFlags);
+  // It must be known before the effective balances change.
+  totalActiveBalance(state);
   return {
-    eligible: eligible.subarray(0, eligibleCount),
-    eligibleFlags: eligibleFlags.subarray(0, eligibleCount),
-    registryCandidates,
+    eligible,
+    eligibleFlags,
+    registryCandidates: findRegistryCandidates(state),
     slashed,
-    previousStake: PARTICIPATION_FLAG_WEIGHTS.map((_, flag) => asTotalBalance(state, sums.total(1 << flag))),
-    currentTargetStake: asTotalBalance(state, sums.total(CURRENT_TARGET)),
+    previousStake: PARTICIPATION_FLAG_WEIGHTS.map((_, flag) => sumWithFlag(state, stakes, flag)),
+    currentTargetStake: targetStake(state, current, state.epoch),
   };
 }

@@ -10,7 +10,7 @@ import {
 } from "@cresset/spec";
 import { type BeaconState, defaultState, isStateFrom } from "@cresset/state";
 import { effectiveBalanceFor } from "./balances.ts";
-import { findActiveIndices } from "./committees/shuffling.ts";
+import { findActiveIndices } from "./committees/active-set.ts";
 import { uint64 } from "./errors.ts";
 import { addValidator, processDeposit } from "./phase0/deposits.ts";
 import { upgradeState } from "./transition.ts";

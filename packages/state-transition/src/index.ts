@@ -2,7 +2,7 @@ export * from "./accessors.ts";
 export { participationFor, weightOfFlags } from "./altair/attestations.ts";
 export { AltairRewards, baseRewardPerIncrement } from "./altair/rewards.ts";
 export { addSyncSignature, processSyncAggregate, syncCommitteeIndices, syncRewards } from "./altair/sync-committee.ts";
-export { incrementsTable, totalActiveBalance } from "./balances.ts";
+export { totalActiveBalance } from "./balances.ts";
 export { processBlindedBlock } from "./bellatrix/blinded-block.ts";
 export * from "./bellatrix/execution-payload.ts";
 export {
@@ -16,6 +16,7 @@ export {
 export { processBlsToExecutionChange } from "./capella/credential-changes.ts";
 export { expectedWithdrawals, processWithdrawals } from "./capella/withdrawals.ts";
 export { attestingIndices } from "./committees/attesters.ts";
+export { committeeSignatureSet, sumCommitteeKeys } from "./committees/key-sums.ts";
 export { proposerAt, proposersAt } from "./committees/proposers.ts";
 export { shuffledIndices, shuffleList, unshuffleList } from "./committees/shuffle.ts";
 export * from "./committees/shuffling.ts";
@@ -48,6 +49,7 @@ export {
   wasPayloadAvailable,
 } from "./gloas/payloads.ts";
 export { processWithdrawals as processGloasWithdrawals } from "./gloas/withdrawals.ts";
+export { IRREGULAR, incrementsTable } from "./increments.ts";
 export * from "./light-client/branches.ts";
 export * from "./light-client/follower.ts";
 export * from "./light-client/headers.ts";

@@ -3,9 +3,9 @@ import { type ForkFrom, type ForkName, isForkFrom, narrow, type Spec, widen } fr
 import { Column } from "./columns/column.ts";
 import { encodeFields } from "./container-codec.ts";
 import { layoutOf, type StateFields, type StateLayout } from "./layout.ts";
+import type { ChunkSource } from "./merkle/groups.ts";
 import { MerkleCache } from "./merkle/merkle-cache.ts";
 import { lazyNode, type MerkleNode, type MerkleProof, parentOf, prove } from "./merkle/merkle-node.ts";
-import type { ChunkSource } from "./merkle/subtree.ts";
 import { CHUNK_BYTES } from "./merkle/tree-shape.ts";
 
 /** A state of one of the forks `Fork`, told apart by `forkName`. Its fields have the specification's names. */

@@ -2,7 +2,7 @@ export { type BeaconState, isStateFrom } from "./beacon-state.ts";
 export { Column } from "./columns/column.ts";
 export { RecordColumn } from "./columns/record-column.ts";
 export { Uint8Column } from "./columns/uint8-column.ts";
-export { PAGE_ELEMENTS, PAGE_MASK, PAGE_SHIFT, Uint64Column, uint64In } from "./columns/uint64-column.ts";
+export { PAGE_ELEMENTS, PAGE_MASK, PAGE_SHIFT, putUint64, Uint64Column, uint64In } from "./columns/uint64-column.ts";
 export { PUBKEY_WORDS, type Uint64Field, Validators } from "./columns/validators.ts";
 export { carryOver, decodeState, decodeStateOfFork, defaultState } from "./create-state.ts";
 export { applyDiff, encodeDiff } from "./diff/diff.ts";

@@ -4,6 +4,17 @@ import { hashPairsInto, uint64Bytes, zeroRoot } from "@cresset/crypto";
 const CHUNK_BYTES = 32;
 const PAIR_BYTES = 2 * CHUNK_BYTES;
 
+/** Copies each tree's `counts` nodes, with `padding` after an odd number, and halves `counts`. Gives the words written. */
+function pairUp(counts: number[], nodes: Int32Array, padding: Int32Array, target: Int32Array): number {
+  let end = 0;
+  for (let index = 0, from = 0; index < counts.length; index++) {
+    for (const last = from + counts[index] * padding.length; from < last; ) target[end++] = nodes[from++];
+    for (let word = 0; word < (counts[index] % 2) * padding.length; word++) target[end++] = padding[word];
+    counts[index] = (counts[index] + 1) >>> 1;
+  }
+  return end;
+}
+
 /** Hashes each level of all the transactions' trees in one call. Gives each tree's root, one after another. */
 function dataRoots(transactions: readonly Uint8Array[], depth: number): Uint8Array {
   const pairs = transactions.map((bytes) => Math.max(1, Math.ceil(bytes.length / PAIR_BYTES)));
@@ -18,16 +29,8 @@ function dataRoots(transactions: readonly Uint8Array[], depth: number): Uint8Arr
   for (let level = 1; ; level++) {
     hashPairsInto(input.subarray(0, end), output.subarray(0, end / 2));
     if (level === depth) return output.subarray(0, end / 2);
-    const padding = zeroRoot(level);
-    end = 0;
-    for (let index = 0, start = 0; index < pairs.length; index++) {
-      const length = pairs[index] * CHUNK_BYTES;
-      input.set(output.subarray(start, start + length), end);
-      if (pairs[index] % 2 === 1) input.set(padding, end + length);
-      pairs[index] = Math.ceil(pairs[index] / 2);
-      start += length;
-      end += pairs[index] * PAIR_BYTES;
-    }
+    const padding = new Int32Array(new Uint8Array(zeroRoot(level)).buffer);
+    end = 4 * pairUp(pairs, new Int32Array(output.buffer), padding, new Int32Array(input.buffer));
   }
 }
 

@@ -10,10 +10,11 @@ import {
 } from "@cresset/spec";
 import type { BeaconState, Uint8Column } from "@cresset/state";
 import { blockRootAtEpoch, blockRootAtSlot } from "../accessors.ts";
-import { effectiveIncrements, increaseBalance, incrementsTable, TOO_MANY_INCREMENTS } from "../balances.ts";
+import { increaseBalance } from "../balances.ts";
 import { proposerAt } from "../committees/proposers.ts";
-import { ALL_FLAGS, TARGET_FLAG } from "../epoch-survey.ts";
+import { TARGET_FLAG } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
+import { stakeByFlags } from "../increments.ts";
 import { checkAttestation, checkSource, isForCurrentEpoch } from "../phase0/attestations.ts";
 import { rulesOf } from "../rules.ts";
 import type { SignatureBatch } from "../signature-batch.ts";
@@ -51,24 +52,10 @@ export function recordParticipation(
   attesters: Uint32Array,
   flags: number,
 ): void {
-  const { effectiveBalance } = state.validators;
-  const { EFFECTIVE_BALANCE_INCREMENT } = state.spec.preset;
-  const table = incrementsTable(state);
-  const incrementsByNewFlags = new Float64Array(ALL_FLAGS + 1);
-  for (let position = 0; position < attesters.length; position++) {
-    const index = attesters[position];
-    const before = participation.get(index);
-    const added = flags & ~before;
-    if (added === 0) continue;
-    participation.set(index, before | added);
-    const increments = table[index];
-    incrementsByNewFlags[added] +=
-      increments < TOO_MANY_INCREMENTS
-        ? increments
-        : effectiveIncrements(effectiveBalance, index, EFFECTIVE_BALANCE_INCREMENT);
-  }
-  const weighted = incrementsByNewFlags.reduce(
-    (total, increments, added) => total + BigInt(increments) * BigInt(weightOfFlags(added)),
+  const increment = BigInt(state.spec.preset.EFFECTIVE_BALANCE_INCREMENT);
+  const voters = participation.inPageOrder(attesters);
+  const weighted = stakeByFlags(state, voters, participation.setBits(voters, flags), increment).reduce(
+    (total, stake, added) => total + (stake / increment) * BigInt(weightOfFlags(added)),
     0n,
   );
   const numerator = uint64(weighted * baseRewardPerIncrement(state));

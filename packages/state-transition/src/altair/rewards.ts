@@ -3,14 +3,17 @@ import {
   integerSquareRoot,
   maxBigint,
   PARTICIPATION_FLAG_WEIGHTS,
+  type Preset,
   TIMELY_HEAD_FLAG_INDEX,
   WEIGHT_DENOMINATOR,
 } from "@cresset/spec";
-import type { BeaconState } from "@cresset/state";
+import { type BeaconState, PAGE_MASK, putUint64, uint64In } from "@cresset/state";
 import { isInInactivityLeak } from "../accessors.ts";
-import { decreaseBalance, EXACT_LIMIT, increaseBalance, incrementsTable, totalActiveBalance } from "../balances.ts";
+import { decreaseBalance, EXACT_LIMIT, increaseBalance, totalActiveBalance } from "../balances.ts";
 import { ALL_FLAGS, type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
+import { IRREGULAR, incrementsTable } from "../increments.ts";
+import { forEachRun } from "../registry-pages.ts";
 import { penaltyParameter } from "../rules.ts";
 import type { StateFrom } from "../state-types.ts";
 
@@ -76,59 +79,74 @@ function applyExactly(state: BeaconState, rewards: AltairRewards, index: number,
   }
 }
 
-export function processRewardsAndPenalties(state: StateFrom<"altair">, survey: EpochSurvey): void {
-  if (state.epoch === GENESIS_EPOCH) return;
-  const { balances, inactivityScores } = state;
-  const { effectiveBalance } = state.validators;
-  const { EFFECTIVE_BALANCE_INCREMENT, MAX_EFFECTIVE_BALANCE_ELECTRA } = state.spec.preset;
-  const { eligible, eligibleFlags } = survey;
-  const rewards = new AltairRewards(state, survey);
-  const increments = incrementsTable(state);
-  const inactivityDivisor = Number(rewards.inactivityDivisor);
+/** The flags' components depend only on the increments and the flags, so each pair is worked out once. */
+class RewardTable {
+  /** For each pair the gain and then the loss. A gain below zero is not known yet. */
+  readonly entries: Float64Array;
 
-  // The flags' components depend only on the increments and the flags, so each pair is worked out once.
-  const tableSize = (MAX_EFFECTIVE_BALANCE_ELECTRA / EFFECTIVE_BALANCE_INCREMENT + 1) * (ALL_FLAGS + 1);
-  const gains = new Float64Array(tableSize).fill(-1);
-  const losses = new Float64Array(tableSize);
-  const fillEntry = (entry: number, index: number, flags: number): void => {
-    const deltas = rewards.flagDeltas(index, flags);
-    gains[entry] = Number(deltas.reduce((total, delta) => total + maxBigint(0n, delta), 0n));
-    losses[entry] = Number(deltas.reduce((total, delta) => total + maxBigint(0n, -delta), 0n));
-  };
+  constructor(
+    private readonly rewards: AltairRewards,
+    { EFFECTIVE_BALANCE_INCREMENT, MAX_EFFECTIVE_BALANCE_ELECTRA }: Preset,
+  ) {
+    const rows = Math.min(IRREGULAR, Math.floor(MAX_EFFECTIVE_BALANCE_ELECTRA / EFFECTIVE_BALANCE_INCREMENT) + 1);
+    this.entries = new Float64Array(2 * rows * (ALL_FLAGS + 1)).fill(-1);
+  }
 
-  for (let position = 0; position < eligible.length; position++) {
-    const index = eligible[position];
-    const flags = eligibleFlags[position];
-    const entry = increments[index] * (ALL_FLAGS + 1) + flags;
-    if (entry >= tableSize) {
-      applyExactly(state, rewards, index, flags);
-      continue;
-    }
-    if (gains[entry] < 0) fillEntry(entry, index, flags);
-    const exposure = (flags & TARGET_FLAG) === 0 ? effectiveBalance.get(index) * inactivityScores.get(index) : 0;
-    const loss = losses[entry] + Math.floor(exposure / inactivityDivisor);
-    const balance = balances.get(index);
-    if (exposure < EXACT_LIMIT && balance < EXACT_LIMIT && balance >= loss)
-      balances.set(index, balance + gains[entry] - loss);
-    else applyExactly(state, rewards, index, flags);
+  fill(entry: number, index: number, flags: number): void {
+    const deltas = this.rewards.flagDeltas(index, flags);
+    this.entries[entry] = Number(deltas.reduce((total, delta) => total + maxBigint(0n, delta), 0n));
+    this.entries[entry + 1] = Number(deltas.reduce((total, delta) => total + maxBigint(0n, -delta), 0n));
   }
 }
 
-export function processInactivityUpdates(state: StateFrom<"altair">, { eligible, eligibleFlags }: EpochSurvey): void {
-  if (state.epoch === GENESIS_EPOCH) return;
-  const scores = state.inactivityScores;
-  const { INACTIVITY_SCORE_BIAS, INACTIVITY_SCORE_RECOVERY_RATE } = state.spec.config;
-  const recovery = isInInactivityLeak(state) ? 0 : INACTIVITY_SCORE_RECOVERY_RATE;
-  for (let position = 0; position < eligible.length; position++) {
-    const index = eligible[position];
-    const change = (eligibleFlags[position] & TARGET_FLAG) === 0 ? INACTIVITY_SCORE_BIAS : -1;
-    const score = scores.get(index);
-    if (score + change >= EXACT_LIMIT) {
-      scores.setExact(index, maxBigint(0n, uint64(scores.getExact(index) + BigInt(change)) - BigInt(recovery)));
-      continue;
+interface RewardPass {
+  readonly survey: EpochSurvey;
+  readonly increments: Uint16Array;
+  readonly table: RewardTable;
+  readonly increment: number;
+  readonly inactivityDivisor: number;
+  /** Positions in the survey's lists that doubles cannot settle. */
+  readonly left: number[];
+}
+
+function rewardRun(pass: RewardPass, balances: Uint32Array, scores: Uint32Array, from: number, to: number): void {
+  const { survey, increments, table, increment, inactivityDivisor } = pass;
+  const { eligible, eligibleFlags } = survey;
+  const { entries } = table;
+  for (let at = from; at < to; at++) {
+    const index = eligible[at];
+    const flags = eligibleFlags[at];
+    const entry = 2 * (increments[index] * (ALL_FLAGS + 1) + flags);
+    if (entry < entries.length) {
+      if (entries[entry] < 0) table.fill(entry, index, flags);
+      let loss = entries[entry + 1];
+      if ((flags & TARGET_FLAG) === 0) {
+        const exposure = increments[index] * increment * uint64In(scores, index & PAGE_MASK);
+        loss += exposure < EXACT_LIMIT ? Math.floor(exposure / inactivityDivisor) : EXACT_LIMIT;
+      }
+      const balance = uint64In(balances, index & PAGE_MASK);
+      if (balance >= loss && balance + entries[entry] < EXACT_LIMIT) {
+        putUint64(balances, index & PAGE_MASK, balance + entries[entry] - loss);
+        continue;
+      }
     }
-    const updated = Math.max(0, score + change - recovery);
-    // Nearly all scores stay zero, and their pages stay shared.
-    if (updated !== score) scores.set(index, updated);
+    pass.left.push(at);
   }
+}
+
+export function processRewardsAndPenalties(state: StateFrom<"altair">, survey: EpochSurvey): void {
+  if (state.epoch === GENESIS_EPOCH) return;
+  const rewards = new AltairRewards(state, survey);
+  const pass: RewardPass = {
+    survey,
+    increments: incrementsTable(state),
+    table: new RewardTable(rewards, state.spec.preset),
+    increment: state.spec.preset.EFFECTIVE_BALANCE_INCREMENT,
+    inactivityDivisor: Number(rewards.inactivityDivisor),
+    left: [],
+  };
+  forEachRun(survey.eligible, (page, from, to) =>
+    rewardRun(pass, state.balances.writablePage(page), state.inactivityScores.page(page), from, to),
+  );
+  for (const at of pass.left) applyExactly(state, rewards, survey.eligible[at], survey.eligibleFlags[at]);
 }

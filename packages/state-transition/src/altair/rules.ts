@@ -8,7 +8,8 @@ import type { ForkRules } from "../rules.ts";
 import type { SignatureBatch } from "../signature-batch.ts";
 import type { StateFrom } from "../state-types.ts";
 import { participationFlags, processAttestation } from "./attestations.ts";
-import { processInactivityUpdates, processRewardsAndPenalties } from "./rewards.ts";
+import { processInactivityUpdates } from "./inactivity.ts";
+import { processRewardsAndPenalties } from "./rewards.ts";
 import { processSyncAggregate, processSyncCommitteeUpdates } from "./sync-committee.ts";
 import { upgradeToAltair } from "./upgrade.ts";
 

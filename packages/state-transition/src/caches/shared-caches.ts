@@ -78,8 +78,5 @@ export function findValidator(state: BeaconState, pubkey: Uint8Array): number | 
 export function storeKeys(state: BeaconState, indices: Uint32Array): void {
   const { keyTable } = cachesOf(state);
   indexedPubkeys(state);
-  for (let position = 0; position < indices.length; position++) {
-    const index = indices[position];
-    if (!keyTable.has(index)) keyTable.store(index, state.validators.pubkey(index));
-  }
+  for (const index of keyTable.missing(indices)) keyTable.store(index, state.validators.pubkey(index));
 }

@@ -1,80 +1,35 @@
-// Whole lists go through shuffle.wat, since the library's list shuffle alone would take most of an epoch's time.
-import { readFileSync } from "node:fs";
-import { ComputeShuffledIndex } from "@chainsafe/swap-or-not-shuffle";
-import { packageFile, readUint64, sha256 } from "@cresset/crypto";
+// The swap-or-not shuffle, on shuffle.wat. The library's list shuffle alone would take an epoch's whole time.
+import { DIGEST_BYTES, FREE_MEMORY, hashCounters, kernelFor, LANES } from "./kernel.ts";
 
-interface Kernel {
-  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): number };
-  drawBits(round: number, firstBucket: number, lastBucket: number): void;
-  swapMirrored(list: number, low: number, high: number): void;
-}
-
-/** Node's types do not describe this global. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { readonly exports: Kernel };
-};
-
-/** Addresses in the kernel's memory. */
-const INITIAL_WORDS = 256;
-const SCHEDULE = 512;
-const BITS = 2048;
-const MEMORY_PAGE_BYTES = 65_536;
-const LANES = 4;
 const BUCKET_SHIFT = 8;
-/** The seed, a byte for the round and four for the bucket. */
-const MESSAGE_BITS = 37 * 8;
+/** A byte for the round and four for the bucket. */
+const SUFFIX_BYTES = 5;
+/** Drawing a proposer takes about 64 positions on mainnet. */
+const POSITIONS_PER_WALK = 8;
 
-let loaded: Kernel | undefined;
-
-function firstPrimes(count: number): number[] {
-  const primes: number[] = [];
-  for (let candidate = 2; primes.length < count; candidate++) {
-    if (primes.every((prime) => candidate % prime !== 0)) primes.push(candidate);
-  }
-  return primes;
-}
-
-function loadKernel(): Kernel {
-  const module = new WebAssembly.Module(readFileSync(packageFile("dist/shuffle.wasm")));
-  const kernel = new WebAssembly.Instance(module).exports;
-  // SHA-256's constants are the first 32 bits of the fractions of the primes' cube roots and square roots.
-  const fraction = (root: number): number => Math.floor((root % 1) * 2 ** 32);
-  new Uint32Array(kernel.memory.buffer).set(firstPrimes(64).map(Math.cbrt).map(fraction));
-  new Uint32Array(kernel.memory.buffer, INITIAL_WORDS).set(firstPrimes(8).map(Math.sqrt).map(fraction));
-  return kernel;
-}
-
-/** All of a shuffle's messages have the same words, but for the one that `drawBits` sets. */
-function writeMessage(memory: ArrayBuffer, seed: Uint8Array): void {
-  const block = new DataView(new ArrayBuffer(64));
-  new Uint8Array(block.buffer).set(seed);
-  block.setUint8(MESSAGE_BITS / 8, 0x80);
-  block.setUint32(60, MESSAGE_BITS);
-  const schedule = new Uint32Array(memory, SCHEDULE);
-  for (let word = 0; word < 16; word++) schedule.fill(block.getUint32(4 * word), word * LANES, (word + 1) * LANES);
+function pivotsOf(count: number, seed: Uint8Array, rounds: number): number[] {
+  const digests = new DataView(hashCounters(seed, 1, 0, rounds).buffer);
+  const modulus = BigInt(count);
+  return Array.from({ length: rounds }, (_, round) =>
+    Number(digests.getBigUint64(round * DIGEST_BYTES, true) % modulus),
+  );
 }
 
 function applyRounds(items: Uint32Array, seed: Uint8Array, rounds: readonly number[]): Uint32Array {
   if (items.length < 2) return items.slice();
-  loaded ??= loadKernel();
-  const { memory, drawBits, swapMirrored } = loaded;
-  const address = BITS + ((items.length >>> BUCKET_SHIFT) + LANES) * 32;
-  const missing = address + items.byteLength - memory.buffer.byteLength;
-  if (missing > 0) memory.grow(Math.ceil(missing / MEMORY_PAGE_BYTES));
-  const list = new Uint32Array(memory.buffer, address, items.length);
+  const pivots = pivotsOf(items.length, seed, rounds.length);
+  const bitsBytes = ((items.length >>> BUCKET_SHIFT) + LANES) * DIGEST_BYTES;
+  const { memory, drawBits, swapMirrored } = kernelFor(seed, SUFFIX_BYTES, bitsBytes + items.byteLength);
+  const list = new Uint32Array(memory.buffer, FREE_MEMORY + bitsBytes, items.length);
   list.set(items);
-  writeMessage(memory.buffer, seed);
-
   for (const round of rounds) {
-    const pivot = Number(readUint64(sha256(seed, Uint8Array.of(round))) % BigInt(items.length));
     // A round pairs positions within each side of the pivot, and only the upper half of a side needs bits.
     for (const [low, high] of [
-      [0, pivot],
-      [pivot + 1, items.length - 1],
+      [0, pivots[round]],
+      [pivots[round] + 1, items.length - 1],
     ]) {
       drawBits(round, (low + high) >>> (BUCKET_SHIFT + 1), high >>> BUCKET_SHIFT);
-      swapMirrored(address, low, high);
+      swapMirrored(list.byteOffset, low, high);
     }
   }
   return list.slice();
@@ -90,9 +45,38 @@ export function shuffleList(items: Uint32Array, seed: Uint8Array, rounds: number
   return applyRounds(items, seed, [...Array(rounds).keys()]);
 }
 
-/** `compute_shuffled_index` for one seed, for when only a few positions are needed. */
+/** Takes `positions` through all rounds, side by side and in place. */
+function walk(positions: Uint32Array, count: number, seed: Uint8Array, pivots: readonly number[]): void {
+  const { memory, hashEach } = kernelFor(seed, SUFFIX_BYTES, positions.length * (4 + DIGEST_BYTES));
+  const suffixes = new Uint32Array(memory.buffer, FREE_MEMORY, positions.length);
+  const target = FREE_MEMORY + suffixes.byteLength;
+  const digests = new Uint8Array(memory.buffer, target);
+  const flip = (pivot: number, position: number): number => pivot - position + (position > pivot ? count : 0);
+  for (let round = 0; round < pivots.length; round++) {
+    for (let at = 0; at < positions.length; at++) {
+      suffixes[at] = round | ((Math.max(positions[at], flip(pivots[round], positions[at])) >>> BUCKET_SHIFT) << 8);
+    }
+    hashEach(FREE_MEMORY, target, positions.length);
+    for (let at = 0; at < positions.length; at++) {
+      const other = flip(pivots[round], positions[at]);
+      const bit = Math.max(positions[at], other) & 0xff;
+      if ((digests[at * DIGEST_BYTES + (bit >>> 3)] >>> (bit & 7)) & 1) positions[at] = other;
+    }
+  }
+}
+
+/** `compute_shuffled_index` for one seed, for when only a few neighbouring positions are needed. */
 export function shuffledIndices(count: number, seed: Uint8Array, rounds: number): (index: number) => number {
   if (count < 2) return (index) => index;
-  const shuffler = new ComputeShuffledIndex(seed, count, rounds);
-  return (index) => shuffler.get(index);
+  const pivots = pivotsOf(count, seed, rounds);
+  const positions = new Uint32Array(POSITIONS_PER_WALK);
+  let first = Number.NEGATIVE_INFINITY;
+  return (index) => {
+    if (index < first || index >= first + positions.length) {
+      first = index;
+      for (let at = 0; at < positions.length; at++) positions[at] = (first + at) % count;
+      walk(positions, count, seed, pivots);
+    }
+    return positions[index - first];
+  };
 }

@@ -1,12 +1,15 @@
-;; The two hot loops of a swap-or-not round, four lanes at a time. shuffle.ts fills the memory and drives them.
+;; SHA-256 of a seed and a suffix, and the swaps of a shuffle's round, four lanes at a time. kernel.ts fills the memory.
 ;;
 ;; Memory:    0  SHA-256's 64 round constants
 ;;          256  SHA-256's 8 initial words
 ;;          512  the message schedule, 64 vectors; the caller sets the first 16, but for number 8
 ;;         1536  the digests, 8 vectors
-;;         2048  one bit for each position in the list, and after those the list itself
+;;         1664  for each half of a byte, a vector whose lanes are its bits
+;;         2048  the caller's; in a shuffle, one bit for each position in the list, and then the list
 (module
-  (memory (export "memory") 1)
+  ;; Room for 8 million validators, which costs nothing until it is used. Growing it would detach a buffer, and from
+  ;; then on V8 checks for that at every access to any typed array.
+  (memory (export "memory") 512)
 
   ;; Extends the schedule's first 16 words to 64.
   (func $extend
@@ -101,6 +104,19 @@
       (v128.store32_lane offset=96 3 (local.get $place) (local.get $word))
       (br_if $words (i32.lt_u (local.tee $at (i32.add (local.get $at) (i32.const 4))) (i32.const 32)))))
 
+  ;; Hashes $count messages, and up to three more. Their four varying bytes lie one after another from $suffixes on.
+  (func (export "hashEach") (param $suffixes i32) (param $target i32) (param $count i32)
+    (loop $messages
+      (i32.const 640)
+      (i8x16.swizzle (v128.load (local.get $suffixes)) (v128.const i8x16 3 2 1 0 7 6 5 4 11 10 9 8 15 14 13 12))
+      v128.store
+      (call $extend)
+      (call $compress)
+      (call $emit (local.get $target))
+      (local.set $suffixes (i32.add (local.get $suffixes) (i32.const 16)))
+      (local.set $target (i32.add (local.get $target) (i32.const 128)))
+      (br_if $messages (i32.gt_s (local.tee $count (i32.sub (local.get $count) (i32.const 4))) (i32.const 0)))))
+
   ;; Fills in a round's bits for the buckets of 256 positions from $bucket to $last, and up to three more.
   (func (export "drawBits") (param $round i32) (param $bucket i32) (param $last i32)
     (loop $buckets
@@ -116,37 +132,57 @@
       (local.set $bucket (i32.add (local.get $bucket) (i32.const 4)))
       (br_if $buckets (i32.le_u (local.get $bucket) (local.get $last)))))
 
+  ;; Swaps eight pairs for each of $count bytes of bits, from the one at $byte down. $right is the first of its eight.
+  (func $swapEights (param $left i32) (param $right i32) (param $byte i32) (param $count i32)
+    (local $bits i32) (local $lower v128) (local $upper v128) (local $change v128)
+    (loop $bytes
+      (local.set $bits (i32.load8_u offset=2048 (local.get $byte)))
+      (local.set $lower (v128.load offset=0 (local.get $left)))
+      (local.set $upper (v128.load offset=16 (local.get $right)))
+      (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $lower) (local.get $lower))
+      (v128.xor (local.get $upper))
+      (local.set $change (v128.and (v128.load offset=1664 (i32.and (local.get $bits) (i32.const 240)))))
+      (v128.store offset=16 (local.get $right) (v128.xor (local.get $upper) (local.get $change)))
+      (local.set $change (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $change) (local.get $change)))
+      (v128.store offset=0 (local.get $left) (v128.xor (local.get $lower) (local.get $change)))
+
+      (local.set $lower (v128.load offset=16 (local.get $left)))
+      (local.set $upper (v128.load offset=0 (local.get $right)))
+      (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $lower) (local.get $lower))
+      (v128.xor (local.get $upper))
+      (local.set $change (v128.and (v128.load offset=1664 (i32.and (i32.shl (local.get $bits) (i32.const 4)) (i32.const 240)))))
+      (v128.store offset=0 (local.get $right) (v128.xor (local.get $upper) (local.get $change)))
+      (local.set $change (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $change) (local.get $change)))
+      (v128.store offset=16 (local.get $left) (v128.xor (local.get $lower) (local.get $change)))
+
+      (local.set $left (i32.add (local.get $left) (i32.const 32)))
+      (local.set $right (i32.sub (local.get $right) (i32.const 32)))
+      (local.set $byte (i32.sub (local.get $byte) (i32.const 1)))
+      (br_if $bytes (local.tee $count (i32.sub (local.get $count) (i32.const 1))))))
+
   ;; Walks inwards from $low and $high, and swaps each pair whose higher position has its bit set.
   (func (export "swapMirrored") (param $list i32) (param $low i32) (param $high i32)
-    (local $bits i32) (local $left i32) (local $right i32) (local $item i32)
-    (local $mask v128) (local $lower v128) (local $upper v128)
+    (local $byte i32) (local $left i32) (local $right i32) (local $item i32) (local $eights i32)
     (loop $pairs
       (if (i32.ge_s (local.get $low) (local.get $high)) (then (return)))
-      (local.set $bits (i32.load8_u offset=2048 (i32.shr_u (local.get $high) (i32.const 3))))
+      (local.set $byte (i32.shr_u (local.get $high) (i32.const 3)))
       (local.set $left (i32.add (local.get $list) (i32.shl (local.get $low) (i32.const 2))))
       (local.set $right (i32.add (local.get $list) (i32.shl (local.get $high) (i32.const 2))))
 
-      ;; Four pairs at once, where their bits make up half a byte and the two sides do not meet.
-      (i32.eq (i32.and (local.get $high) (i32.const 3)) (i32.const 3))
-      (i32.ge_s (i32.sub (local.get $high) (local.get $low)) (i32.const 7))
+      ;; Eight pairs at once, where their bits make up a byte and the two sides do not meet.
+      (local.set $eights (i32.shr_u (i32.add (i32.sub (local.get $high) (local.get $low)) (i32.const 1)) (i32.const 4)))
+      (i32.eq (i32.and (local.get $high) (i32.const 7)) (i32.const 7))
+      (i32.gt_u (local.get $eights) (i32.const 0))
       (if (i32.and)
         (then
-          (i32x4.splat (i32.shr_u (local.get $bits) (i32.and (local.get $high) (i32.const 4))))
-          (v128.and (v128.const i32x4 1 2 4 8))
-          (local.set $mask (i32x4.eq (v128.const i32x4 1 2 4 8)))
-          (local.set $right (i32.sub (local.get $right) (i32.const 12)))
-          (local.set $upper (v128.load (local.get $right)))
-          (local.tee $lower (v128.load (local.get $left)))
-          (local.set $lower (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $lower)))
-          (v128.store (local.get $right) (v128.bitselect (local.get $lower) (local.get $upper) (local.get $mask)))
-          (local.get $left)
-          (local.tee $lower (v128.bitselect (local.get $upper) (local.get $lower) (local.get $mask)))
-          (v128.store (i8x16.shuffle 12 13 14 15 8 9 10 11 4 5 6 7 0 1 2 3 (local.get $lower)))
-          (local.set $low (i32.add (local.get $low) (i32.const 4)))
-          (local.set $high (i32.sub (local.get $high) (i32.const 4)))
+          (call $swapEights
+            (local.get $left) (i32.sub (local.get $right) (i32.const 28)) (local.get $byte) (local.get $eights))
+          (local.set $low (i32.add (local.get $low) (i32.shl (local.get $eights) (i32.const 3))))
+          (local.set $high (i32.sub (local.get $high) (i32.shl (local.get $eights) (i32.const 3))))
           (br $pairs)))
 
-      (if (i32.and (i32.shr_u (local.get $bits) (i32.and (local.get $high) (i32.const 7))) (i32.const 1))
+      (i32.shr_u (i32.load8_u offset=2048 (local.get $byte)) (i32.and (local.get $high) (i32.const 7)))
+      (if (i32.and (i32.const 1))
         (then
           (local.set $item (i32.load (local.get $left)))
           (i32.store (local.get $left) (i32.load (local.get $right)))

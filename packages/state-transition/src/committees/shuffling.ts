@@ -1,16 +1,18 @@
 import { toHex } from "@cresset/crypto";
 import type { Preset } from "@cresset/spec";
-import { type BeaconState, Memo, uint64In } from "@cresset/state";
+import { type BeaconState, Memo } from "@cresset/state";
 import { previousEpoch, seedOf } from "../accessors.ts";
 import { cachesOf } from "../caches/shared-caches.ts";
 import { check } from "../errors.ts";
-import { forEachPage } from "../registry-pages.ts";
+import { findActiveIndices } from "./active-set.ts";
 import { unshuffleList } from "./shuffle.ts";
+import { finishShuffle, type ShuffleJob, startShuffle } from "./shuffle-job.ts";
 
 /** One epoch's active validators and their committees. It is immutable, and shuffles on first use. */
 export class Shuffling {
   readonly committeesPerSlot: number;
   private order: Uint32Array | undefined;
+  private job: ShuffleJob | undefined;
 
   constructor(
     private readonly preset: Preset,
@@ -25,8 +27,15 @@ export class Shuffling {
 
   /** All of the epoch's committees, end to end. */
   get shuffled(): Uint32Array {
+    this.order ??= this.job && finishShuffle(this.job);
     this.order ??= unshuffleList(this.activeIndices, this.seed, this.preset.SHUFFLE_ROUND_COUNT);
     return this.order;
+  }
+
+  /** Has another thread begin on it. */
+  shuffleAside(): void {
+    if (this.order === undefined)
+      this.job ??= startShuffle(this.activeIndices, this.seed, this.preset.SHUFFLE_ROUND_COUNT);
   }
 
   get isShuffled(): boolean {
@@ -58,24 +67,6 @@ export class Shuffling {
 
 /** A state holds on to the shufflings around its own epoch, whatever the shared cache drops. */
 const heldMemo = new Memo<readonly Shuffling[]>();
-
-/** Reads the registry as it is now, with no cache. */
-export function findActiveIndices(state: BeaconState, epoch: number): Uint32Array {
-  const { activationEpoch, exitEpoch, length } = state.validators;
-  const active = new Uint32Array(length);
-  let total = 0;
-  forEachPage(state, (page, first, count) => {
-    const [activations, exits] = [activationEpoch.page(page), exitEpoch.page(page)];
-    let end = total;
-    for (let offset = 0; offset < count; offset++) {
-      // No branch: on mainnet, whether the next validator is active is a coin toss.
-      active[end] = first + offset;
-      end += Number(epoch < uint64In(exits, offset)) & Number(uint64In(activations, offset) <= epoch);
-    }
-    total = end;
-  });
-  return active.slice(0, total);
-}
 
 /** The last slot whose block has a say in the shuffling of `epoch`. It is negative where genesis decides. */
 export function shufflingDecisionSlot(preset: Preset, epoch: number): number {

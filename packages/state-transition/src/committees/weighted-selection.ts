@@ -1,15 +1,19 @@
-import { sha256, uint64Bytes } from "@cresset/crypto";
 import type { Preset } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { check } from "../errors.ts";
+import { IRREGULAR, incrementsTable } from "../increments.ts";
 import { rulesOf } from "../rules.ts";
-import { shuffledIndices } from "./shuffle.ts";
+import { hashCounters } from "./kernel.ts";
+import { shuffledIndices, unshuffleList } from "./shuffle.ts";
 
 /** A candidate is taken with the chance that its effective balance is of the most there can be. */
 export interface Sampling {
   readonly randomBytes: 1 | 2;
   readonly maxEffectiveBalance: keyof Preset;
 }
+
+/** A payload committee takes 2,000 digests on mainnet, and a proposer four. */
+const MAX_DIGESTS_AT_ONCE = 128;
 
 /** `compute_balance_weighted_selection`, which is also how proposers and sync committees were drawn before Gloas. */
 export function selectByBalance(
@@ -21,27 +25,31 @@ export function selectByBalance(
 ): Uint32Array {
   check(candidates.length > 0, "validators_are_active");
   const { preset } = state.spec;
-  const { effectiveBalance } = state.validators;
+  const rounds = preset.SHUFFLE_ROUND_COUNT;
+  // For a whole committee it is quicker to shuffle all candidates than to follow each draw through the rounds.
+  const list = order === "shuffled" && size > 1 ? unshuffleList(candidates, seed, rounds) : candidates;
+  const shuffled = order === "shuffled" && size === 1 ? shuffledIndices(list.length, seed, rounds) : undefined;
   const { randomBytes, maxEffectiveBalance } = rulesOf(state).sampling;
-  const [maxBalance, maxRandom] = [preset[maxEffectiveBalance], 256 ** randomBytes - 1];
-  const shuffled =
-    order === "shuffled" ? shuffledIndices(candidates.length, seed, preset.SHUFFLE_ROUND_COUNT) : undefined;
-
-  const isTaken = (candidate: number, random: number): boolean => {
-    const [weight, threshold] = [effectiveBalance.get(candidate) * maxRandom, maxBalance * random];
-    // Rounding keeps the order of the two products, but can make them equal.
-    if (weight !== threshold) return weight > threshold;
-    return effectiveBalance.getExact(candidate) * BigInt(maxRandom) >= BigInt(maxBalance) * BigInt(random);
-  };
+  const maxBalance = preset[maxEffectiveBalance];
+  const maxRandom = 256 ** randomBytes - 1;
+  const maxIncrements = maxBalance / preset.EFFECTIVE_BALANCE_INCREMENT;
+  const isRegular = Number.isInteger(maxIncrements);
+  const increments = incrementsTable(state);
 
   const selected = new Uint32Array(size);
-  for (let count = 0, draw = 0, block = 0; count < size; block++) {
-    const bytes = sha256(seed, uint64Bytes(block));
+  const digests = Math.min(MAX_DIGESTS_AT_ONCE, 4 * size);
+  for (let count = 0, position = 0, block = 0; count < size; block += digests) {
+    const bytes = hashCounters(seed, 8, block, digests);
     for (let offset = 0; offset < bytes.length && count < size; offset += randomBytes) {
-      const position = draw++ % candidates.length;
-      const candidate = candidates[shuffled === undefined ? position : shuffled(position)];
+      const candidate = list[shuffled === undefined ? position : shuffled(position)];
+      if (++position === list.length) position = 0;
       const random = randomBytes === 1 ? bytes[offset] : bytes[offset] | (bytes[offset + 1] << 8);
-      if (isTaken(candidate, random)) selected[count++] = candidate;
+      const isTaken =
+        isRegular && increments[candidate] !== IRREGULAR
+          ? increments[candidate] * maxRandom >= maxIncrements * random
+          : state.validators.effectiveBalance.getExact(candidate) * BigInt(maxRandom) >=
+            BigInt(maxBalance) * BigInt(random);
+      if (isTaken) selected[count++] = candidate;
     }
   }
   return selected;

@@ -2,8 +2,8 @@ import { bytesEqual } from "@cresset/crypto";
 import { narrow, TIMELY_HEAD_FLAG_INDEX, type Value } from "@cresset/spec";
 import { blockRootAtSlot } from "../accessors.ts";
 import { participationFlags as altairFlags, participationFor, recordParticipation } from "../altair/attestations.ts";
-import { StakeSums } from "../balances.ts";
 import { check, uint64 } from "../errors.ts";
+import { stakeByFlags } from "../increments.ts";
 import { checkAttestation } from "../phase0/attestations.ts";
 import type { SignatureBatch } from "../signature-batch.ts";
 import type { StateFrom } from "../state-types.ts";
@@ -37,11 +37,11 @@ function addPaymentWeight(state: State, data: Data, attesters: Uint32Array): voi
   const payment = state.builderPendingPayments.get(position);
   if (payment.withdrawal.amount === 0n) return;
   const participation = participationFor(state, data);
-  const stake = new StakeSums(state.validators.effectiveBalance, 1);
-  for (const index of attesters) {
-    if (participation.get(index) === 0) stake.add(0, index);
-  }
-  state.builderPendingPayments.set(position, { ...payment, weight: uint64(payment.weight + stake.total()) });
+  const voters = participation.inPageOrder(attesters);
+  const hasFlags = new Uint8Array(voters.length);
+  for (let at = 0; at < voters.length; at++) hasFlags[at] = Math.min(1, participation.get(voters[at]));
+  const [stake] = stakeByFlags(state, voters, hasFlags);
+  state.builderPendingPayments.set(position, { ...payment, weight: uint64(payment.weight + stake) });
 }
 
 export function processAttestation(

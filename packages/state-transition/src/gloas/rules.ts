@@ -1,5 +1,6 @@
 import { minBigint } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
+import { isActiveValidator } from "../accessors.ts";
 import { activeIndicesAt } from "../committees/shuffling.ts";
 import { periodForChurn, shareOfStake } from "../electra/churn.ts";
 import { fuluRules } from "../fulu/rules.ts";
@@ -22,13 +23,17 @@ function processSlot(state: StateFrom<"gloas">): void {
 function proposerCandidates(state: BeaconState, epoch: number): Uint32Array {
   const { validators } = state;
   const active = activeIndicesAt(state, epoch);
-  // A plain loop: `filter` would first collect a million indices in an ordinary array.
-  const candidates = new Uint32Array(active.length);
-  let count = 0;
-  for (let position = 0; position < active.length; position++) {
-    if (!validators.isSlashed(active[position])) candidates[count++] = active[position];
+  const slashed = validators.slashedIndices().filter((index) => isActiveValidator(state, index, epoch));
+  if (slashed.length === 0) return active;
+  const candidates = new Uint32Array(active.length - slashed.length);
+  let [from, count] = [0, 0];
+  for (const index of slashed) {
+    const end = active.indexOf(index, from);
+    candidates.set(active.subarray(from, end), count);
+    [from, count] = [end + 1, count + end - from];
   }
-  return candidates.subarray(0, count);
+  candidates.set(active.subarray(from), count);
+  return candidates;
 }
 
 function churnLimits(state: BeaconState): ChurnLimits {

@@ -3,6 +3,7 @@ import { computeSigningRoot, narrow, type Value } from "@cresset/spec";
 import { type BeaconState, Uint8Column } from "@cresset/state";
 import { blockRootAtEpoch, blockRootAtSlot, checkpointsEqual, domainOf, previousEpoch } from "../accessors.ts";
 import { attestingIndices } from "../committees/attesters.ts";
+import { committeeSignatureSet } from "../committees/key-sums.ts";
 import { proposerAt } from "../committees/proposers.ts";
 import { beaconCommittee, shufflingAt } from "../committees/shuffling.ts";
 import type { Participation } from "../epoch-survey.ts";
@@ -12,14 +13,17 @@ import { type SignatureBatch, validatorSignatureSet } from "../signature-batch.t
 
 type Data = Value<"AttestationData">;
 
+function signingRootOf(state: BeaconState, data: Data): Uint8Array {
+  const root = state.spec.types.phase0.AttestationData.hashTreeRoot(data);
+  return computeSigningRoot(root, domainOf(state, "BEACON_ATTESTER", data.target.epoch));
+}
+
 export function attestationSignatureSet(
   state: BeaconState,
   attesters: Uint32Array,
   { data, signature }: { data: Data; signature: Uint8Array },
 ): SignatureSet {
-  const root = state.spec.types.phase0.AttestationData.hashTreeRoot(data);
-  const signingRoot = computeSigningRoot(root, domainOf(state, "BEACON_ATTESTER", data.target.epoch));
-  return validatorSignatureSet(state, attesters, signingRoot, signature);
+  return validatorSignatureSet(state, attesters, signingRootOf(state, data), signature);
 }
 
 export function isForCurrentEpoch(state: BeaconState, data: Data): boolean {
@@ -47,8 +51,10 @@ export function checkAttestation(
   check(delay >= preset.MIN_ATTESTATION_INCLUSION_DELAY, "attestation_is_not_early");
   check(delay <= rulesOf(state).maxInclusionDelay(preset), "attestation_is_not_late");
   const attesters = attestingIndices(shufflingAt(state, epoch), attestation);
-  if (signatures.isWanted)
-    signatures.add("attestation_signature", attestationSignatureSet(state, attesters, attestation));
+  if (signatures.isWanted) {
+    const message = signingRootOf(state, attestation.data);
+    signatures.add("attestation_signature", committeeSignatureSet(state, attestation, attesters, message));
+  }
   return { attesters, delay };
 }
 

@@ -5,12 +5,10 @@ import {
   TIMELY_TARGET_FLAG_INDEX,
   type Value,
 } from "@cresset/spec";
-import { type BeaconState, type Uint8Column, uint64In } from "@cresset/state";
+import type { BeaconState } from "@cresset/state";
 import { blockRootAtEpoch, previousEpoch } from "../accessors.ts";
-import { asTotalBalance, StakeSums, totalActiveBalance } from "../balances.ts";
-import { activeIndicesAt } from "../committees/shuffling.ts";
-import { type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
-import { forEachPage } from "../registry-pages.ts";
+import { totalActiveBalance } from "../balances.ts";
+import { type EpochSurvey, targetStake } from "../epoch-survey.ts";
 import { rulesOf } from "../rules.ts";
 
 export interface Checkpoints {
@@ -57,28 +55,6 @@ export function processJustificationAndFinalization(state: BeaconState, survey: 
   state.currentJustifiedCheckpoint = outcome.justified;
   state.finalizedCheckpoint = outcome.finalized;
   state.justificationBits = new BitArray(Uint8Array.of(outcome.bits), JUSTIFICATION_BITS_LENGTH);
-}
-
-function targetStake(state: BeaconState, participation: Uint8Column, epoch: number): bigint {
-  const { validators } = state;
-  const sums = new StakeSums(validators.effectiveBalance, 1);
-  const active = activeIndicesAt(state, epoch);
-  let next = 0;
-  forEachPage(state, (page, first, count) => {
-    const [flags, slashings, balances] = [
-      participation.page(page),
-      validators.slashedPage(page),
-      validators.effectiveBalance.page(page),
-    ];
-    let position = next;
-    for (; position < active.length && active[position] < first + count; position++) {
-      const offset = active[position] - first;
-      if ((flags[offset] & TARGET_FLAG) !== 0 && slashings[offset] === 0)
-        sums.add(0, first + offset, uint64In(balances, offset));
-    }
-    next = position;
-  });
-  return asTotalBalance(state, sums.total());
 }
 
 /** The checkpoints that the state would have if its epoch ended now. It changes no field. */

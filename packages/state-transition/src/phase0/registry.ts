@@ -1,9 +1,10 @@
 import { FAR_FUTURE_EPOCH } from "@cresset/spec";
 import { type BeaconState, uint64In } from "@cresset/state";
 import { activationExitEpoch, isActiveValidator } from "../accessors.ts";
-import { EXACT_LIMIT, effectiveBalanceFor } from "../balances.ts";
+import { effectiveBalanceFor } from "../balances.ts";
 import type { EpochSurvey } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
+import { IRREGULAR, incrementsTable } from "../increments.ts";
 import { forEachPage } from "../registry-pages.ts";
 import { rulesOf } from "../rules.ts";
 
@@ -38,6 +39,25 @@ export function processRegistryUpdates(state: BeaconState, survey: EpochSurvey, 
   }
 }
 
+/** Also names those that doubles cannot decide. `bounds` is the increment, and the drift allowed down and up. */
+function findDrifted(
+  balances: Uint32Array,
+  increments: Uint16Array,
+  first: number,
+  count: number,
+  bounds: Float64Array,
+  found: number[],
+): void {
+  const increment = bounds[0];
+  const least = -bounds[1];
+  const most = bounds[2];
+  for (let offset = 0; offset < count; offset++) {
+    const stake = increments[first + offset];
+    const drift = uint64In(balances, offset) - stake * increment;
+    if (drift < least || drift > most || stake === IRREGULAR) found.push(first + offset);
+  }
+}
+
 export function processEffectiveBalanceUpdates(state: BeaconState): void {
   const { validators, balances } = state;
   const { effectiveBalance } = validators;
@@ -54,13 +74,11 @@ export function processEffectiveBalanceUpdates(state: BeaconState): void {
     if (updated !== effective) effectiveBalance.setExact(index, updated);
   };
 
-  forEachPage(state, (page, first, count) => {
-    const [balancePage, effectivePage] = [balances.page(page), effectiveBalance.page(page)];
-    for (let offset = 0; offset < count; offset++) {
-      const balance = uint64In(balancePage, offset);
-      const effective = uint64In(effectivePage, offset);
-      const hasDrifted = balance + downward < effective || effective + upward < balance;
-      if (hasDrifted || balance >= EXACT_LIMIT) updateExactly(first + offset);
-    }
-  });
+  const increments = incrementsTable(state);
+  const bounds = Float64Array.of(preset.EFFECTIVE_BALANCE_INCREMENT, downward, upward);
+  const drifted: number[] = [];
+  forEachPage(state, (page, first, count) =>
+    findDrifted(balances.page(page), increments, first, count, bounds, drifted),
+  );
+  for (const index of drifted) updateExactly(index);
 }

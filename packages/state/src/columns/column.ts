@@ -1,8 +1,8 @@
 import { hashPair, uint64Bytes } from "@cresset/crypto";
 import { StateRangeError } from "../errors.ts";
+import type { ChunkSource } from "../merkle/groups.ts";
 import type { MerkleCache } from "../merkle/merkle-cache.ts";
 import { lazyNode, type MerkleNode, parentOf } from "../merkle/merkle-node.ts";
-import type { ChunkSource } from "../merkle/subtree.ts";
 import { CHUNK_BYTES, type TreeShape } from "../merkle/tree-shape.ts";
 import type { Lane, LaneSource } from "./lane.ts";
 import type { Page, Pages } from "./pages.ts";
@@ -62,7 +62,7 @@ export abstract class Column implements ChunkSource {
       this.tree.touchRange(first >>> chunkShift, last >>> chunkShift);
     const count = lane.byteLength / lane.elementBytes;
     pages.adopt(lane, touch);
-    if (count !== this.count) touch(Math.max(0, Math.min(count, this.count) - 1), Math.max(0, count - 1));
+    if (count !== this.count) touch(Math.max(0, Math.min(count, this.count) - 1), Math.max(count, this.count) - 1);
     this.count = count;
   }
 

@@ -1,5 +1,6 @@
 import { ContainerType, type Type } from "@chainsafe/ssz";
 import { StateRangeError } from "../errors.ts";
+import { GROUP_DEPTH } from "../merkle/groups.ts";
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import type { MerkleNode } from "../merkle/merkle-node.ts";
 import { fixedSizeOf, writeRecordRoots } from "../merkle/record-roots.ts";
@@ -18,6 +19,8 @@ const QUEUES = new Set([
   "ptcWindow",
 ]);
 
+const NO_ROOTS = new Uint8Array(0);
+
 type BytePages = Pages<Uint8Array<ArrayBuffer>>;
 
 function recordsPerPage(type: Type<unknown>): number {
@@ -28,6 +31,8 @@ function recordsPerPage(type: Type<unknown>): number {
 export class RecordColumn<Item> extends Column {
   private readonly size: number;
   private readonly perPage: number;
+  /** Of the first records of a queue, so that moving them up hashes none of them again. It is never written. */
+  private recordRoots: Uint8Array = NO_ROOTS;
 
   private constructor(
     shape: ColumnShape,
@@ -56,7 +61,9 @@ export class RecordColumn<Item> extends Column {
   }
 
   clone(shape: ColumnShape = this.shape): RecordColumn<Item> {
-    return new RecordColumn(shape, this.count, this.treeFor(shape), this.type, this.pages.clone());
+    const copy = new RecordColumn(shape, this.count, this.treeFor(shape), this.type, this.pages.clone());
+    copy.recordRoots = this.recordRoots;
+    return copy;
   }
 
   lanes(): Record<string, Lane> {
@@ -65,6 +72,7 @@ export class RecordColumn<Item> extends Column {
 
   adopt(source: LaneSource): void {
     this.adoptLane(this.pages, source(""), 0);
+    this.recordRoots = NO_ROOTS;
   }
 
   get(index: number): Item {
@@ -76,6 +84,7 @@ export class RecordColumn<Item> extends Column {
     const page = this.pages.writable(Math.floor(index / this.perPage));
     page.set(this.type.serialize(item), (index % this.perPage) * this.size);
     this.tree.touch(index);
+    if (index * CHUNK_BYTES < this.recordRoots.length) this.recordRoots = NO_ROOTS;
   }
 
   push(item: Item): void {
@@ -104,7 +113,13 @@ export class RecordColumn<Item> extends Column {
     const bytes = new Uint8Array(length * this.size);
     this.pages.copyOut(count * this.size, this.byteLength, bytes);
     for (const [index, item] of added.entries()) bytes.set(this.type.serialize(item), (kept + index) * this.size);
-    return RecordColumn.decode(this.shape, this.type, bytes);
+    const column = RecordColumn.decode(this.shape, this.type, bytes);
+    column.recordRoots = new Uint8Array(kept * CHUNK_BYTES);
+    for (let done = 0; done < kept; done += 1 << GROUP_DEPTH) {
+      const target = column.recordRoots.subarray(done * CHUNK_BYTES);
+      this.writeChunks(count + done, Math.min(1 << GROUP_DEPTH, kept - done), target);
+    }
+    return column;
   }
 
   /** The indices of the records that equal `item`. */
@@ -121,6 +136,10 @@ export class RecordColumn<Item> extends Column {
   }
 
   writeChunks(first: number, count: number, target: Uint8Array): void {
+    if ((first + count) * CHUNK_BYTES <= this.recordRoots.length) {
+      target.set(this.recordRoots.subarray(first * CHUNK_BYTES, (first + count) * CHUNK_BYTES));
+      return;
+    }
     const bytes = new Uint8Array(count * this.size);
     this.pages.copyOut(first * this.size, (first + count) * this.size, bytes);
     const source = { bytes, start: 0, stride: this.size };

@@ -2,7 +2,7 @@ import { UINT64_MAX } from "@cresset/spec";
 import { StateRangeError } from "../errors.ts";
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import type { ColumnShape } from "./column.ts";
-import type { Lane, LaneSource } from "./lane.ts";
+import { isSamePage, type Lane, type LaneSource } from "./lane.ts";
 import { PackedColumn } from "./packed-column.ts";
 import { Pages } from "./pages.ts";
 
@@ -20,6 +20,12 @@ const CHUNK_SHIFT = 2;
 /** An element of a page from `page()`, exact below 2^53. Unlike `get`, it gives 2^64 for 2^64-1, and checks no bound. */
 export function uint64In(page: Uint32Array, offset: number): number {
   return page[2 * offset + 1] * WORD_RANGE + page[2 * offset];
+}
+
+/** Takes a safe integer, for a page from `writablePage()`. */
+export function putUint64(page: Uint32Array, offset: number, value: number): void {
+  page[2 * offset] = value;
+  page[2 * offset + 1] = value / WORD_RANGE;
 }
 
 /** Keeps all 64 bits. `get` and `set` are the fast path on doubles; `getExact` and `setExact` are behind them. */
@@ -98,6 +104,24 @@ export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
   /** One page's words, low before high, for loops over millions of elements. For reading only. */
   page(index: number): Uint32Array {
     return this.pages.table[index];
+  }
+
+  /** As `page`, for writing. It is valid until the column is next cloned or hashed. */
+  writablePage(index: number): Uint32Array {
+    const first = index << PAGE_SHIFT;
+    if (!(first < this.count)) this.outOfRange(first);
+    this.tree.touchRange(first >>> this.chunkShift, (first + PAGE_MASK) >>> this.chunkShift);
+    this.contents = undefined;
+    return this.pages.writable(index);
+  }
+
+  /** The pages as they are now. One that `page` still gives later has not changed. */
+  snapshot(): readonly Uint32Array[] {
+    return this.pages.clone().table;
+  }
+
+  isBlankPage(index: number): boolean {
+    return isSamePage(BLANK_UINT64_PAGE.buffer, this.pages.table[index].buffer);
   }
 
   private checkFits(value: bigint): void {

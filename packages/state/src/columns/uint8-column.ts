@@ -55,6 +55,43 @@ export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
     return this.pages.table[first >>> PAGE_SHIFT].subarray(first & PAGE_MASK, (first & PAGE_MASK) + PAGE_ELEMENTS);
   }
 
+  /** Ascending. `value` is not zero. */
+  indicesOf(value: number): number[] {
+    const indices: number[] = [];
+    for (const [position, page] of this.pages.table.entries()) {
+      const bytes = Buffer.from(page.buffer);
+      for (let at = bytes.indexOf(value); at !== -1; at = bytes.indexOf(value, at + 1)) {
+        indices.push((position << PAGE_SHIFT) + at);
+      }
+    }
+    return indices;
+  }
+
+  /** Sets `bits` in each of these elements, and gives the bits that were new to each. It is quickest `inPageOrder`. */
+  setBits(indices: Uint32Array, bits: number): Uint8Array {
+    const added = new Uint8Array(indices.length);
+    for (let at = 0; at < indices.length; at++) {
+      const index = indices[at];
+      const before = this.get(index);
+      added[at] = bits & ~before;
+      if (added[at] !== 0) this.set(index, before | bits);
+    }
+    return added;
+  }
+
+  /** The same indices, with those of one page together. A slot's votes in committee order would miss every cache. */
+  inPageOrder(indices: Uint32Array): Uint32Array {
+    const starts = new Uint32Array(this.pages.table.length + 1);
+    for (let at = 0; at < indices.length; at++) {
+      if (!(indices[at] < this.count)) this.outOfRange(indices[at]);
+      starts[(indices[at] >>> PAGE_SHIFT) + 1]++;
+    }
+    for (let page = 1; page < starts.length; page++) starts[page] += starts[page - 1];
+    const ordered = new Uint32Array(indices.length);
+    for (let at = 0; at < indices.length; at++) ordered[starts[indices[at] >>> PAGE_SHIFT]++] = indices[at];
+    return ordered;
+  }
+
   push(value: number): void {
     this.set(this.grow(), value);
   }

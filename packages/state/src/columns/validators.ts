@@ -2,9 +2,9 @@ import type { Type } from "@chainsafe/ssz";
 import { hashLevels, hashPairsInto } from "@cresset/crypto";
 import type { Value } from "@cresset/spec";
 import { StateDecodingError } from "../errors.ts";
+import { GROUP_DEPTH } from "../merkle/groups.ts";
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import type { MerkleNode } from "../merkle/merkle-node.ts";
-import { GROUP_DEPTH } from "../merkle/subtree.ts";
 import { CHUNK_BYTES } from "../merkle/tree-shape.ts";
 import { Column, type ColumnShape } from "./column.ts";
 import type { Lane, LaneSource } from "./lane.ts";
@@ -16,7 +16,10 @@ type Validator = Value<"Validator">;
 type WordPages = Pages<Uint32Array<ArrayBuffer>>;
 
 /** One field of all validators. It has no length or root of its own. */
-export type Uint64Field = Pick<Uint64Column, "get" | "getExact" | "set" | "setExact" | "page" | "revision">;
+export type Uint64Field = Pick<
+  Uint64Column,
+  "get" | "getExact" | "set" | "setExact" | "page" | "revision" | "snapshot"
+>;
 
 export const PUBKEY_WORDS = 12;
 const CREDENTIAL_WORDS = 8;
@@ -47,7 +50,7 @@ const pubkeyLeaves = new Uint32Array((2 * CHUNK_WORDS) << GROUP_DEPTH);
 const fieldLeaves = new Uint32Array((8 * CHUNK_WORDS) << GROUP_DEPTH);
 const hashed = new Uint32Array((4 * CHUNK_WORDS) << GROUP_DEPTH);
 
-/** Copies `words` words for each of `count` validators to every `stride`th word of `target`, from `start` on. */
+/** Copies an even number of `words` for each of `count` validators to every `stride`th word of `target`, from `start` on. */
 function spread(
   pageAt: (index: number) => Uint32Array,
   words: number,
@@ -60,7 +63,10 @@ function spread(
     let from = ((first + done) & PAGE_MASK) * words;
     for (; done < count && from < page.length; done++) {
       const to = start + done * stride;
-      for (let word = 0; word < words; word++) target[to + word] = page[from++];
+      for (let word = 0; word < words; word += 2, from += 2) {
+        target[to + word] = page[from];
+        target[to + word + 1] = page[from + 1];
+      }
     }
   }
 }
@@ -233,6 +239,11 @@ export class Validators extends Column {
   /** One byte for each validator of a page. For reading only. */
   slashedPage(pageIndex: number): Uint8Array {
     return this.fields.slashed.page(pageIndex);
+  }
+
+  /** Ascending. */
+  slashedIndices(): number[] {
+    return this.fields.slashed.indicesOf(1);
   }
 
   setSlashed(index: number): void {

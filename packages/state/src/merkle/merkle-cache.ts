@@ -1,6 +1,7 @@
 import { ZERO_ROOT } from "@cresset/spec";
+import { ALL_PARTS, type ChunkSource, GROUP_DEPTH, PART_DEPTH } from "./groups.ts";
 import { lazyNode, type MerkleNode, parentOf } from "./merkle-node.ts";
-import { type ChunkSource, GROUP_DEPTH, Subtree } from "./subtree.ts";
+import { Subtree } from "./subtree.ts";
 import { progressiveStart, type TreeShape } from "./tree-shape.ts";
 
 /**
@@ -8,11 +9,13 @@ import { progressiveStart, type TreeShape } from "./tree-shape.ts";
  * start of group 1, and leaves the four small subtrees before it to share group 0. The data itself is not shifted.
  */
 const PROGRESSIVE_SKEW = (1 << GROUP_DEPTH) - progressiveStart(4);
+const GROUP_MASK = (1 << GROUP_DEPTH) - 1;
 const NOTHING_STALE = new Uint8Array(0);
 
 /** Remembers which groups of chunks were written, and rehashes only those when the root is asked for. */
 export class MerkleCache {
   private readonly skew: number;
+  /** For each group, a bit for each of its parts that was written. */
   private stale = NOTHING_STALE;
   private subtrees: readonly Subtree[] = [];
   private top: Uint8Array | undefined;
@@ -24,7 +27,7 @@ export class MerkleCache {
   /** A cache that has yet to hash `chunkCount` chunks. */
   static unhashed(shape: TreeShape, chunkCount: number): MerkleCache {
     const cache = new MerkleCache(shape);
-    if (chunkCount > 0) cache.stale = new Uint8Array(cache.groupOf(chunkCount - 1) + 1).fill(1);
+    if (chunkCount > 0) cache.stale = new Uint8Array(cache.groupOf(chunkCount - 1) + 1).fill(ALL_PARTS);
     return cache;
   }
 
@@ -41,12 +44,12 @@ export class MerkleCache {
   touch(chunk: number): void {
     const group = this.groupOf(chunk);
     if (group >= this.stale.length) this.makeRoomFor(group);
-    this.stale[group] = 1;
+    this.stale[group] |= 1 << (((chunk + this.skew) & GROUP_MASK) >>> PART_DEPTH);
   }
 
   touchRange(firstChunk: number, lastChunk: number): void {
     this.touch(lastChunk);
-    this.stale.fill(1, this.groupOf(firstChunk), this.groupOf(lastChunk));
+    this.stale.fill(ALL_PARTS, this.groupOf(firstChunk), this.groupOf(lastChunk) + 1);
   }
 
   /** The root of the chunks, before any length is mixed in. */
@@ -90,9 +93,9 @@ export class MerkleCache {
       const [first, last] = [this.groupOf(subtree.firstChunk), this.groupOf(covered - 1)];
       const groups: number[] = [];
       for (let group = first; group <= last && group < this.stale.length; group++) {
-        if (this.stale[group] === 1) groups.push(group - first);
+        if (this.stale[group] !== 0) groups.push(group - first);
       }
-      subtrees.push(groups.length > 0 ? subtree.withRehashed(groups, source) : subtree);
+      subtrees.push(groups.length > 0 ? subtree.withRehashed(groups, this.stale.subarray(first), source) : subtree);
     }
     this.subtrees = subtrees;
     this.stale = NOTHING_STALE;

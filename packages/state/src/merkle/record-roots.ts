@@ -9,11 +9,18 @@ export interface Strided {
   readonly stride: number;
 }
 
+function viewOf({ bytes }: Strided): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
 function copyEach(size: number, count: number, source: Strided, target: Strided): void {
+  const [reader, writer] = [viewOf(source), viewOf(target)];
   for (let index = 0; index < count; index++) {
     const from = source.start + index * source.stride;
     const to = target.start + index * target.stride;
-    for (let offset = 0; offset < size; offset++) target.bytes[to + offset] = source.bytes[from + offset];
+    let offset = 0;
+    for (; offset + 4 <= size; offset += 4) writer.setInt32(to + offset, reader.getInt32(from + offset, true), true);
+    for (; offset < size; offset++) writer.setUint8(to + offset, reader.getUint8(from + offset));
   }
 }
 
