@@ -1,19 +1,15 @@
 // Fills a node's pools as mainnet does, on the benchmark's chain, where validator `i` has the secret key `i + 1`.
 import type { Chain, Pools, Producer } from "@cresset/chain";
-import { fromHex, SecretKey, toHex } from "@cresset/crypto";
+import { fromHex, toHex } from "@cresset/crypto";
 import { BitArray, computeSigningRoot, domainAt, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
 import { isStateFrom } from "@cresset/state";
 import { shufflingAt, syncCommitteeIndices } from "@cresset/state-transition";
+import { keyOfSum } from "./node-load/signing.ts";
 
 /** As many as a pool keeps for one committee. */
 const AGGREGATES = 8;
 /** Each aggregate lacks one seat in this many, and a different one. */
 const MISSING_ONE_IN = 29;
-
-function keyOfSum(validators: Iterable<number>): SecretKey {
-  const sum = [...validators].reduce((total, index) => total + BigInt(index + 1), 0n);
-  return new SecretKey(fromHex(`0x${sum.toString(16).padStart(64, "0")}`));
-}
 
 /** Making a block never verifies these, so one signature stands for all. Gives the number of aggregates. */
 export async function fillVotePool(chain: Chain, pools: Pools, producer: Producer): Promise<number> {

@@ -9,16 +9,23 @@ import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CRESSET } from "./bench-chain.ts";
 
-export async function startEngine(folder: string): Promise<{ flags: string[]; close(): void }> {
+/** By a method's name without its version. */
+export type EngineMethods = Record<string, (parameters: Record<string, unknown>[]) => unknown>;
+
+export async function startEngine(
+  folder: string,
+  methods: EngineMethods = {},
+): Promise<{ flags: string[]; close(): void }> {
   const valid = { status: "VALID" };
   const server = createServer(async (request, response) => {
-    const { id, method } = JSON.parse(Buffer.concat(await request.toArray()).toString());
+    const { id, method, params } = JSON.parse(Buffer.concat(await request.toArray()).toString());
     const results: Record<string, unknown> = {
       engine_newPayload: valid,
       engine_forkchoiceUpdated: { payloadStatus: valid },
       eth_syncing: false,
     };
-    const result = results[method.replace(/V\d$/, "")];
+    const name = method.replace(/V\d$/, "");
+    const result = methods[name]?.(params) ?? results[name];
     response.end(
       JSON.stringify(result === undefined ? { id, error: { code: -32601, message: "none" } } : { id, result }),
     );
@@ -34,15 +41,20 @@ export async function startEngine(folder: string): Promise<{ flags: string[]; cl
   };
 }
 
+/** Node's arguments for a process that is to believe that it starts at `now`, a Unix time in milliseconds. */
+export function clockSetTo(now: number): string[] {
+  return ["--import", `data:text/javascript,const { now } = Date; Date.now = () => now() + ${now - Date.now()};`];
+}
+
 export class BenchNode {
   readonly startedAt = performance.now();
   readonly messages: string[] = [];
-  private url = "";
+  url = "";
+  metricsUrl = "";
   private readonly child: ChildProcessByStdio<null, Readable, null>;
 
   /** `now` is the Unix time in milliseconds at which the process is to believe that it starts. */
-  constructor(flags: readonly string[], now: number) {
-    const shift = `const { now } = Date; Date.now = () => now() + ${now - Date.now()};`;
+  constructor(flags: readonly string[], now: number, level = "debug") {
     const quiet = [
       "--listen-address",
       "127.0.0.1",
@@ -54,14 +66,15 @@ export class BenchNode {
       "--http-port",
       "0",
     ];
-    const log = ["--log-format", "json", "--debug-level", "debug"];
-    const words = ["--import", `data:text/javascript,${shift}`, CRESSET, "beacon", ...flags, ...quiet, ...log];
+    const log = ["--log-format", "json", "--debug-level", level];
+    const words = [...clockSetTo(now), CRESSET, "beacon", ...flags, ...quiet, ...log];
     this.child = spawn(process.execPath, words, { stdio: ["ignore", "pipe", "inherit"] });
     createInterface(this.child.stdout).on("line", (line) => {
-      const { msg, url, level } = JSON.parse(line);
+      const { msg, url, level: severity } = JSON.parse(line);
       this.messages.push(msg);
       if (msg === "Serving the Beacon API") this.url = url;
-      if (level === "error") console.error(line);
+      if (msg === "Serving metrics") this.metricsUrl = url;
+      if (severity === "error" || (severity === "warn" && level !== "debug")) console.error(line);
     });
   }
 

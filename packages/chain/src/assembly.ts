@@ -88,7 +88,7 @@ export interface Opening extends Footing {
 }
 
 export async function restoreCore(options: ChainOptions, metrics: ChainMetrics, opening: Opening): Promise<Core> {
-  const { spec, clock, store, caches, verifier, log } = options;
+  const { spec, clock, store, caches, verifier, log, cacheScale = 1 } = options;
   const { record: anchor, forkChoice, state } = opening;
   const stop = new AbortController();
   const closing = stop.signal;
@@ -102,10 +102,11 @@ export async function restoreCore(options: ChainOptions, metrics: ChainMetrics, 
     payloads: new EnginePayloads(spec, options.payloadSource ?? options.engine, retention.payloads),
     caches,
     forkChoice,
-    states: new States({ spec, store, caches, metrics, closing }, forkChoice, anchor),
+    states: new States({ spec, store, caches, metrics, closing }, forkChoice, anchor, cacheScale),
     verifier,
     events: new Emitter<ChainEventMap>(log),
     metrics,
+    cacheScale,
     log,
     closing,
   };
@@ -153,6 +154,7 @@ export async function assemble(options: ChainOptions, { base, head: firstHead, s
     keeper,
     committees,
     deposits,
+    keySummer: options.keySummer,
     driver,
     confirmer: options.fastConfirmation === true ? confirmer : undefined,
     background,

@@ -25,6 +25,8 @@ export interface ChainContext {
   readonly verifier: SignatureVerifier;
   readonly events: ChainEvents;
   readonly metrics: ChainMetrics;
+  /** How large the caches may be, as a multiple of their default. */
+  readonly cacheScale: number;
   readonly log: Logger;
   /** Aborts when the chain closes. */
   readonly closing: AbortSignal;

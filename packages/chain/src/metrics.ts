@@ -1,18 +1,11 @@
 import type { ForkChoice } from "@cresset/fork-choice";
 import { CacheCounter, narrow, type Verdict } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
+import { activeIndicesAt } from "@cresset/state-transition";
 import { Counter, Gauge, Histogram, type Registry } from "prom-client";
 import type { ChainHead, Source } from "./events.ts";
 
 export type MessageKind = "block" | "payload";
-
-function countActive({ validators, epoch }: BeaconState): number {
-  let count = 0;
-  for (let index = 0; index < validators.length; index++) {
-    if (validators.activationEpoch.get(index) <= epoch && epoch < validators.exitEpoch.get(index)) count++;
-  }
-  return count;
-}
 
 const byRegistry = new WeakMap<Registry, ChainMetrics>();
 
@@ -25,7 +18,6 @@ export class ChainMetrics {
   readonly skippedSlotStates: CacheCounter;
   private readonly verdicts: Counter<"kind" | "source" | "verdict" | "rule">;
   private readonly importSeconds: Histogram<"kind">;
-  private active = { epoch: -1, count: 0 };
 
   /** A start that has failed and is tried again finds its metrics registered. */
   static of(registry: Registry): ChainMetrics {
@@ -77,10 +69,11 @@ export class ChainMetrics {
     this.gauge("beacon_previous_justified_epoch", "Previous justified epoch in the head state", () =>
       narrow(state().previousJustifiedCheckpoint.epoch),
     );
-    this.gauge("beacon_current_active_validators", "Active validators in the head state", () => {
-      if (this.active.epoch !== state().epoch) this.active = { epoch: state().epoch, count: countActive(state()) };
-      return this.active.count;
-    });
+    this.gauge(
+      "beacon_current_active_validators",
+      "Active validators in the head state",
+      () => activeIndicesAt(state(), state().epoch).length,
+    );
     this.gauge("beacon_processed_deposits_total", "The head state's eth1_deposit_index", () =>
       narrow(state().eth1DepositIndex),
     );

@@ -1,4 +1,4 @@
-import type { Hex, SignatureVerifier } from "@cresset/crypto";
+import type { Hex, KeySummer, SignatureVerifier } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
 import type { Clock, Spec } from "@cresset/spec";
 import type { SharedCaches } from "@cresset/state-transition";
@@ -21,6 +21,8 @@ export interface ChainOptions {
   readonly verifier: SignatureVerifier;
   /** For signatures that are checked ahead of need. By default, `verifier`. */
   readonly backgroundVerifier?: SignatureVerifier;
+  /** Sums each slot's committees ahead. It must read the same key table. Without one, every aggregate is summed whole. */
+  readonly keySummer?: KeySummer;
   /** Without one, no block or envelope that has a payload is imported. */
   readonly engine?: ExecutionEngine;
   /** Where old transactions come from, for a chain that is opened only to work on its store. By default, `engine`. */
@@ -35,6 +37,8 @@ export interface ChainOptions {
   readonly fastConfirmation?: boolean | "on_call";
   /** These blocks and their descendants are refused, and dropped if they were imported before. */
   readonly bannedRoots?: readonly Hex[];
+  /** How large the caches may be, as a multiple of their default. */
+  readonly cacheScale?: number;
   readonly log: Logger;
   readonly registry: Registry;
 }

@@ -1,6 +1,9 @@
 // What the chain does of its own accord: with each slot, and after each change of head.
+
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { KeySummer } from "@cresset/crypto";
 import type { Cancel } from "@cresset/spec";
-import { prepareCommittees } from "@cresset/state-transition";
+import { prepareCommittees, sumCommitteeKeys } from "@cresset/state-transition";
 import type { BackgroundWork } from "./background-work.ts";
 import type { Confirmer } from "./confirmer.ts";
 import type { ChainContext } from "./context.ts";
@@ -13,6 +16,8 @@ import type { StateKeeper } from "./states/state-keeper.ts";
 
 /** By now the slot's block has nearly always come, and there is still time for an epoch's processing. */
 const PREPARATION_SHARE_OF_SLOT = 0.75;
+/** Between the slot's votes and its aggregates, which are the first to need the sums. */
+const KEY_SUM_SHARE_OF_SLOT = 0.42;
 /** Further behind the clock we are syncing. Through a run of empty epochs, each prepared state leads to the next. */
 const MAX_PREPARATION_EPOCHS = 2;
 
@@ -23,13 +28,14 @@ interface Routine {
   readonly keeper: StateKeeper;
   readonly committees: CommitteeStates;
   readonly deposits: DepositChecker;
+  readonly keySummer: KeySummer | undefined;
   readonly driver: EngineDriver | undefined;
   readonly confirmer: Confirmer | undefined;
   readonly background: BackgroundWork;
 }
 
 export function runSlotRoutine(routine: Routine): Cancel {
-  const { context, writer, importer, keeper, committees, deposits, driver, confirmer, background } = routine;
+  const { context, writer, importer, keeper, committees, deposits, keySummer, driver, confirmer, background } = routine;
   const { spec, clock, events, states } = context;
   const notifyEngine = (): void => driver && background.start("Could not update the execution client", driver.notify());
   const checkAhead = (check: Promise<void>): void => background.start("Could not check deposits ahead", check);
@@ -44,11 +50,24 @@ export function runSlotRoutine(routine: Routine): Cancel {
   const prepareNextSlot = (slot: number): void => {
     const next = { root: writer.head.root, slot: slot + 1 };
     if (writer.head.state.slot >= next.slot || !states.isNear(next, MAX_PREPARATION_EPOCHS)) return;
-    background.start("Could not prepare the next slot's state", states.at(next, "small").then(prepareCommittees));
+    background.start(
+      "Could not prepare the next slot's state",
+      states
+        .at(next, "small")
+        .then((state) => nextTurn(state))
+        .then(prepareCommittees),
+    );
+  };
+
+  const sumKeys = (slot: number): void => {
+    const { state } = writer.head;
+    if (keySummer === undefined || Math.abs(spec.epochAt(slot) - state.epoch) > 1) return;
+    background.start("Could not sum the committees' keys ahead", sumCommitteeKeys(state, slot, keySummer));
   };
 
   const cancels = [
     clock.everySlot(beginSlot),
+    clock.everySlot(sumKeys, Math.floor(spec.config.SLOT_DURATION_MS * KEY_SUM_SHARE_OF_SLOT)),
     driver?.followRestarts(background),
     clock.everySlot(prepareNextSlot, preparationTime),
     events.on("head", ({ head }) => {

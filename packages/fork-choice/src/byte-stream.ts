@@ -14,6 +14,19 @@ export class ByteWriter {
     this.buffer[this.length++] = rest;
   }
 
+  /** As `number` for each, and several times quicker. */
+  numbers(values: Uint32Array): void {
+    this.reserve(values.length * MAX_NUMBER_BYTES);
+    const { buffer } = this;
+    let end = this.length;
+    for (let at = 0; at < values.length; at++) {
+      let rest = values[at];
+      for (; rest >= 0x80; rest >>>= 7) buffer[end++] = (rest & 0x7f) | 0x80;
+      buffer[end++] = rest;
+    }
+    this.length = end;
+  }
+
   bytes(bytes: Uint8Array): void {
     this.reserve(bytes.length);
     this.buffer.set(bytes, this.length);

@@ -21,6 +21,18 @@ const HAS_PAYLOAD_VOTES = 32;
 const ROOT_FIELDS = ["root", "parentRoot", "stateRoot", "targetRoot", "blockHash", "parentBlockHash"] as const;
 const CHECKPOINT_FIELDS = ["justified", "finalized", "unrealizedJustified", "unrealizedFinalized"] as const;
 
+const VOTES_PER_WRITE = 4096;
+const pairs = new Uint32Array(2 * VOTES_PER_WRITE);
+
+/** Each vote's position and its age, as which a recent slot takes one byte. An age of zero stands for no vote. */
+function pairsOf(positions: Uint32Array, slots: Uint32Array, now: number): Uint32Array {
+  for (let at = 0; at < positions.length; at++) {
+    pairs[2 * at] = positions[at];
+    pairs[2 * at + 1] = (now - slots[at]) & -Number(slots[at] !== 0);
+  }
+  return pairs.subarray(0, 2 * positions.length);
+}
+
 export function encodeStore(store: Store): Uint8Array {
   const writer = new ByteWriter();
   for (const value of [VERSION, store.anchorEpoch, store.currentSlot, store.earliestPossibleSlot]) writer.number(value);
@@ -30,10 +42,9 @@ export function encodeStore(store: Store): Uint8Array {
 
   const { positions, slots, equivocators } = store.votes;
   writer.number(positions.length);
-  for (let validator = 0; validator < positions.length; validator++) {
-    writer.number(positions[validator]);
-    // As an age, a recent slot takes one byte. Zero stands for no vote.
-    writer.number(slots[validator] === 0 ? 0 : store.earliestPossibleSlot + 1 - slots[validator]);
+  for (let first = 0; first < positions.length; first += VOTES_PER_WRITE) {
+    const end = first + VOTES_PER_WRITE;
+    writer.numbers(pairsOf(positions.subarray(first, end), slots.subarray(first, end), store.earliestPossibleSlot + 1));
   }
   writer.number(equivocators.size);
   for (const validator of equivocators) writer.number(validator);

@@ -6,6 +6,7 @@ import { EarlyThread } from "@cresset/p2p";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
+import { cacheScaleOf } from "./memory-budget.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
 import { logEverySlot } from "./slot-line.ts";
 import { preloadKzg } from "./start/blob-support.ts";
@@ -17,7 +18,7 @@ import { startScrub } from "./storage/scrubbing.ts";
 import { AGENT, CLIENT_VERSION } from "./version.ts";
 
 export interface NodeOptions extends OpenChainOptions {
-  readonly peers: Omit<NetworkOptions, "agent" | "keyFile" | "folder" | "networkBootNodes">;
+  readonly peers: Omit<NetworkOptions, "agent" | "cacheScale" | "keyFile" | "folder" | "networkBootNodes">;
   readonly http?: ListenOptions;
   readonly metrics?: ListenOptions;
   readonly builder?: URL;
@@ -35,7 +36,7 @@ export interface BeaconNode {
   close(): Promise<void>;
 }
 
-function networkOptionsOf({ peers, network, datadir }: NodeOptions): NetworkOptions {
+function networkOptionsOf({ peers, network, datadir, memoryBudget }: NodeOptions): NetworkOptions {
   // A network made by `cresset dev` lives at private addresses, and has no business with the gateway.
   const isLocal = isLocalSpec(network.spec);
   return {
@@ -43,6 +44,7 @@ function networkOptionsOf({ peers, network, datadir }: NodeOptions): NetworkOpti
     enablePrivateDiscovery: peers.enablePrivateDiscovery ?? isLocal,
     disableUpnp: peers.disableUpnp ?? isLocal,
     networkBootNodes: network.bootNodes,
+    cacheScale: cacheScaleOf(memoryBudget),
     agent: AGENT,
     keyFile: join(datadir, "node.key"),
     folder: datadir,

@@ -28,6 +28,8 @@ export interface P2pOptions extends Omit<DiscoveryOptions, "recordFile">, Gossip
   readonly disableDiscovery?: boolean;
   /** Default: true, for the same reason. */
   readonly disableUpnp?: boolean;
+  /** `--max-bandwidth`, in bytes a second. */
+  readonly maxUpload?: number;
   readonly deadlines?: Deadlines;
 }
 

@@ -293,6 +293,7 @@ export class P2p {
       secretKey: key.raw,
       agent,
       quic: !disableQuic,
+      maxUpload: this.options.maxUpload,
       maxConnections: this.peerSet.limits.forSubnets + staticPeers.length + trustedPeers.length + SPARE_CONNECTIONS,
       lists: { allowList, denyList },
       protocols: wireProtocols(this.digests.spec, this.protocols),

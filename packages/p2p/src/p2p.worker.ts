@@ -1,15 +1,9 @@
 // The network thread: libp2p, encryption and compression, away from the thread that decides.
+import "./thread/with-resolvers.ts";
 import { parentPort } from "node:worker_threads";
 import { Bridge } from "./bridge.ts";
 import { startHost } from "./thread/host.ts";
 import type { MainCalls, NetworkCalls } from "./thread-calls.ts";
-
-// libp2p needs this, and Node 20 lacks it.
-Promise.withResolvers ??= <T>(): PromiseWithResolvers<T> => {
-  const settlers: Omit<PromiseWithResolvers<T>, "promise"> = { resolve() {}, reject() {} };
-  const promise = new Promise<T>((resolve, reject) => Object.assign(settlers, { resolve, reject }));
-  return { promise, ...settlers };
-};
 
 if (parentPort === null) throw new Error("this script runs only as a worker thread");
 

@@ -20,6 +20,8 @@ export interface WireProtocol {
   readonly response: ChunkFormat;
   /** Chunks that one peer is sent. */
   readonly quota: Quota;
+  /** Its answers are the chain's data, which the cap on upload gives up first. */
+  readonly isHistory: boolean;
 }
 
 export interface Deadlines {
@@ -40,6 +42,7 @@ export interface ThreadSettings {
   readonly agent: string;
   readonly quic: boolean;
   readonly maxConnections: number;
+  readonly maxUpload: number | undefined;
   readonly lists: AddressListOptions;
   readonly protocols: readonly WireProtocol[];
   readonly deadlines: Deadlines;

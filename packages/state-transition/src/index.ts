@@ -63,7 +63,13 @@ export { equivocatingIndices, processAttesterSlashing, processProposerSlashing }
 export * from "./reports/block-rewards.ts";
 export * from "./reports/vote-rewards.ts";
 export { EPOCH_STEPS, type EpochStepName, type ForkRules, rulesOf } from "./rules.ts";
-export { buildBlobSidecars, buildColumns, type ColumnFrame, columnFrameOf } from "./sidecars/building.ts";
+export {
+  buildBlobSidecars,
+  buildColumns,
+  type ColumnFrame,
+  columnFrameOf,
+  columnsOfRows,
+} from "./sidecars/building.ts";
 export * from "./sidecars/checks.ts";
 export { isBlobIncluded, isColumnIncluded } from "./sidecars/inclusion.ts";
 export * from "./sidecars/recovery.ts";

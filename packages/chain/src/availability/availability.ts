@@ -8,7 +8,7 @@ import type { ChainContext } from "../context.ts";
 import type { Custody } from "../custody/custody.ts";
 import type { SidecarImport, Verified } from "../verification/verified.ts";
 import { type BlobClaim, firstRetainedSlot, isWithinRetention, kindAt } from "./claim.ts";
-import { type Gathering, Gatherings } from "./gatherings.ts";
+import { type Gathering, Gatherings, MAX_GATHERED_BYTES, MIN_GATHERED_BYTES } from "./gatherings.ts";
 
 /** As long as a block waits for its data. */
 const MAX_SLOTS_UNUSED = 64;
@@ -19,7 +19,7 @@ export interface DataAvailability {
 }
 
 export class Availability {
-  private readonly gatherings = new Gatherings();
+  private readonly gatherings: Gatherings;
   private readonly stopTidying: Cancel;
   private prunedBefore = 0;
 
@@ -31,6 +31,7 @@ export class Availability {
     private readonly onComplete: () => void,
     private readonly standIn?: DataAvailability,
   ) {
+    this.gatherings = new Gatherings(Math.max(MIN_GATHERED_BYTES, MAX_GATHERED_BYTES * context.cacheScale));
     this.stopTidying = context.clock.everySlot(() => this.tidy());
   }
 

@@ -5,6 +5,8 @@ import type { BlobClaim } from "./claim.ts";
 
 /** All columns of 21 blobs are 5.5 MiB, so this holds more than an epoch of a supernode's range sync. */
 export const MAX_GATHERED_BYTES = 256 * 2 ** 20;
+/** Whatever the memory budget. */
+export const MIN_GATHERED_BYTES = 64 * 2 ** 20;
 export const MAX_GATHERINGS = 2048;
 
 /** What we have of one block's data. */

@@ -27,14 +27,16 @@ interface Attempt extends Omit<ImportOptions, "bytes"> {
 
 export class Importer {
   private readonly underWay = new Map<string, Promise<unknown>>();
-  private readonly rooms = { payload: new WaitingRoom(), block: new WaitingRoom() };
+  private readonly rooms: Record<MessageKind, WaitingRoom>;
   private count = 0;
 
   constructor(
     private readonly context: ChainContext,
     private readonly background: BackgroundWork,
     private readonly hasData: (root: Hex) => boolean,
-  ) {}
+  ) {
+    this.rooms = { payload: new WaitingRoom(context.cacheScale), block: new WaitingRoom(context.cacheScale) };
+  }
 
   receive(job: ImportJob, { origin, keepWaiting }: ImportOptions): Reception {
     const lastSlot = this.context.clock.currentSlot + MAX_SLOTS_WAITING;

@@ -3,6 +3,7 @@ import type { Dependency } from "@cresset/spec";
 /** Far above what an honest network sends ahead of its dependencies. A gossip message may have 10 MiB. */
 const MAX_ENTRIES = 256;
 const MAX_BYTES = 64 * 2 ** 20;
+const MIN_BYTES = 16 * 2 ** 20;
 
 export interface Waiting {
   readonly until: Dependency;
@@ -18,6 +19,8 @@ export class WaitingRoom {
   private readonly entries = new Map<string, Waiting>();
   private bytes = 0;
 
+  constructor(private readonly scale = 1) {}
+
   get(key: string): Waiting | undefined {
     return this.entries.get(key);
   }
@@ -27,7 +30,7 @@ export class WaitingRoom {
     this.entries.set(key, entry);
     this.bytes += entry.size;
     for (const oldest of this.entries.keys()) {
-      if (this.entries.size <= MAX_ENTRIES && this.bytes <= MAX_BYTES) break;
+      if (this.entries.size <= MAX_ENTRIES && this.bytes <= Math.max(MIN_BYTES, MAX_BYTES * this.scale)) break;
       this.remove(oldest);
     }
   }

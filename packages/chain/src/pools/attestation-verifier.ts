@@ -12,12 +12,12 @@ import {
   type Value,
   type Verdict,
 } from "@cresset/spec";
-import { SignatureBatch } from "@cresset/state-transition";
+import { committeeSignatureSet, SignatureBatch } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { type Verified, verified } from "../verification/verified.ts";
 import { type CommitteeVote, voteKey } from "./attestation-pool.ts";
 import { SeenAggregates, SeenValidators } from "./seen.ts";
-import { type Signed, signatureSetAt } from "./signatures.ts";
+import { type Signed, signatureSetAt, signingRootAt } from "./signatures.ts";
 import { checkFormat, dataRootOf, findCommittee } from "./vote-rules.ts";
 import type { VotedBlocks } from "./voted-blocks.ts";
 
@@ -131,12 +131,8 @@ export class AttestationVerifier {
       signature: selectionProof,
     });
     add("aggregator_signature", { signers: aggregator, domain: "AGGREGATE_AND_PROOF", root: messageRoot, signature });
-    add("aggregate_signature", {
-      signers: voters,
-      domain: "BEACON_ATTESTER",
-      root: fromHex(dataRoot),
-      signature: aggregate.signature,
-    });
+    const signingRoot = signingRootAt(state, slot, "BEACON_ATTESTER", fromHex(dataRoot));
+    signatures.add("aggregate_signature", committeeSignatureSet(state, aggregate, voters, signingRoot));
     const brokenRule = await signatures.firstBrokenRule(this.verifier);
     const refusal = brokenRule === undefined ? repetition() : reject(brokenRule);
     if (refusal !== undefined) return refusal;

@@ -11,8 +11,19 @@ export interface Signed {
 }
 
 /** The domain is that of `slot` by the schedule, since `state` may still be in the fork before. */
-export function signatureSetAt(state: BeaconState, slot: number, signed: Signed): SignatureSet {
-  const { spec, genesisValidatorsRoot } = state;
-  const domain = domainAt(spec, genesisValidatorsRoot, signed.domain, spec.epochAt(slot));
-  return validatorSignatureSet(state, signed.signers, computeSigningRoot(signed.root, domain), signed.signature);
+export function signingRootAt(
+  { spec, genesisValidatorsRoot }: BeaconState,
+  slot: number,
+  domain: DomainName,
+  root: Uint8Array,
+): Uint8Array {
+  return computeSigningRoot(root, domainAt(spec, genesisValidatorsRoot, domain, spec.epochAt(slot)));
+}
+
+export function signatureSetAt(
+  state: BeaconState,
+  slot: number,
+  { signers, domain, root, signature }: Signed,
+): SignatureSet {
+  return validatorSignatureSet(state, signers, signingRootAt(state, slot, domain, root), signature);
 }

@@ -19,7 +19,7 @@ const MAX_REBUILT_STATES = 4;
 
 export class CommitteeStates {
   /** By epoch and by the block that decided its shuffling. They stay out of the cache that imports rely on. */
-  private readonly rebuilt = new RecentMap<string, Promise<BeaconState>>(MAX_REBUILT_STATES);
+  private readonly rebuilt: RecentMap<string, Promise<BeaconState>>;
   private readonly queue = new SerialQueue();
   private readonly counter: CacheCounter;
   private readonly rebuilds: Counter;
@@ -31,6 +31,7 @@ export class CommitteeStates {
     private readonly head: () => ChainHead,
     registry: Registry,
   ) {
+    this.rebuilt = new RecentMap(Math.ceil(MAX_REBUILT_STATES * context.cacheScale));
     this.counter = new CacheCounter("committees", registry);
     this.rebuilds = new Counter({
       name: "cresset_committee_rebuilds_total",

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Hex, toHex } from "@cresset/crypto";
 import type { BeaconState } from "@cresset/state";
-import { processSlots } from "@cresset/state-transition";
+import { processSlotsPausing } from "@cresset/state-transition";
 import { isDamagedItem, type SlotAndRoot } from "@cresset/storage";
 import { processOutline, readOutline } from "../history/outline.ts";
 import type { ChainMetrics } from "../metrics.ts";
@@ -52,7 +52,7 @@ export class Replayer {
     let state = start;
     while (state.slot < slot) {
       if (closing.aborted) throw new StateUnavailable("busy", "the node is stopping");
-      state = processSlots(state, Math.min(slot, spec.startSlot(state.epoch + 1)));
+      state = await processSlotsPausing(state, Math.min(slot, spec.startSlot(state.epoch + 1)), nextTurn);
       if (state.slot === slot) break;
       // Of a long run of empty epochs, only the last few can be anyone's checkpoint.
       if (state.epoch + 1 >= spec.epochAt(slot)) observe?.(root, state);

@@ -8,8 +8,8 @@ import type { SlotAndRoot } from "@cresset/storage";
  * blocks cannot push out the epoch states from which any other is at most an epoch of replay away.
  */
 const BUDGETS = {
-  block: { bytes: 128 * 2 ** 20, bytesPerValidator: 4, least: 8, most: 96 },
-  epoch: { bytes: 256 * 2 ** 20, bytesPerValidator: 16, least: 6, most: 16 },
+  block: { bytes: 128 * 2 ** 20, bytesPerValidator: 4, least: 4, most: 96 },
+  epoch: { bytes: 256 * 2 ** 20, bytesPerValidator: 16, least: 3, most: 16 },
 } as const;
 
 type Kind = keyof typeof BUDGETS;
@@ -26,6 +26,8 @@ function kindOf(state: BeaconState): Kind {
 export class StateCache {
   private readonly entries = new Map<string, { readonly root: Hex; readonly state: BeaconState }>();
   private pinned = new Set<string>();
+
+  constructor(private readonly scale = 1) {}
 
   get(id: SlotAndRoot): BeaconState | undefined {
     const key = stateKey(id);
@@ -55,7 +57,8 @@ export class StateCache {
 
     const kind = kindOf(state);
     const { bytes, bytesPerValidator, least, most } = BUDGETS[kind];
-    const capacity = Math.max(least, Math.min(most, Math.floor(bytes / (bytesPerValidator * state.validators.length))));
+    const fitting = Math.min(most, bytes / (bytesPerValidator * state.validators.length));
+    const capacity = Math.max(least, Math.floor(this.scale * fitting));
     const evictable = [...this.entries].filter(
       ([each, entry]) => kindOf(entry.state) === kind && !this.pinned.has(each),
     );

@@ -40,7 +40,7 @@ export class States {
   readonly stored: StoredStates;
   /** The stored states of the blocks in fork choice, oldest first. The keeper keeps it up to date. */
   onDisk: readonly StateEntry[] = [];
-  private readonly cache = new StateCache();
+  private readonly cache: StateCache;
   private readonly building = new Map<string, Promise<BeaconState>>();
   private readonly replays = new SerialQueue();
   private latest: BeaconState | undefined;
@@ -49,7 +49,9 @@ export class States {
     private readonly context: ReplayContext,
     private readonly forkChoice: ForkChoice,
     private readonly anchor: AnchorRecord,
+    cacheScale = 1,
   ) {
+    this.cache = new StateCache(cacheScale);
     this.replayer = new Replayer(context);
     this.stored = new StoredStates(context);
   }

@@ -1,10 +1,10 @@
 // The flags that `beacon` and `dev` share.
 import type { ListenOptions } from "@cresset/api";
-import type { NodeOptions } from "@cresset/node";
+import { MEMORY_BUDGET_RANGE, type NodeOptions } from "@cresset/node";
 import { LOG_FORMATS, LOG_LEVELS } from "../logging.ts";
 import { blockRoots } from "./block-roots.ts";
 import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
-import { executionAddress, httpUrl, integer, oneOf, path, port, text } from "./parsers.ts";
+import { byteSize, executionAddress, httpUrl, integer, oneOf, path, port, text } from "./parsers.ts";
 import { PEER_FLAGS, peerOptionsOf } from "./peer-flags.ts";
 import { RETENTION_FLAGS, retentionOf } from "./storage-flags.ts";
 
@@ -33,6 +33,11 @@ export const NODE_FLAGS = {
   invalidBlockRoots: repeated("ROOT|FILE", blockRoots, "Ban these blocks and their descendants"),
   ...RETENTION_FLAGS,
   purgeDb: toggle("Delete the chain database and begin anew. Keys and slashing history stay"),
+  memoryBudget: single(
+    "SIZE",
+    byteSize(MEMORY_BUDGET_RANGE),
+    "The memory that caches are sized to fit (default: 2GiB)",
+  ),
   ...PEER_FLAGS,
   http: toggle("Serve the Beacon API"),
   httpAddress: single("IP", text, `Its address (default: ${LOOPBACK})`),
@@ -95,6 +100,7 @@ type SharedOptions =
   | "safeSlotsToImportOptimistically"
   | "retention"
   | "purgeDb"
+  | "memoryBudget"
   | "peers"
   | "http"
   | "metrics";
@@ -109,6 +115,7 @@ export function nodeOptionsOf(values: NodeValues): Pick<NodeOptions, SharedOptio
     safeSlotsToImportOptimistically: values.safeSlotsToImportOptimistically,
     retention: retentionOf(values),
     purgeDb: values.purgeDb,
+    memoryBudget: values.memoryBudget,
     peers: peerOptionsOf(values),
     http: serverOptions(values, "http"),
     metrics: serverOptions(values, "metrics"),

@@ -62,3 +62,31 @@ export const keyRange: Parser<KeyRange> = (value) => {
     ? { first: Number(first), last: Number(last) }
     : refuse("FIRST..LAST, ascending", value);
 };
+
+const PREFIXES = "kmg";
+
+/** A number and a unit, such as `2GiB` or `1.5 GB`. A bare `G` or `M` is binary, as it is for Docker and systemd. */
+export function byteSize({ least, most }: { readonly least: number; readonly most: number }): Parser<number> {
+  return (value) => {
+    const expected = `a size with its unit, such as 2GiB, from ${least / 2 ** 20}MiB to ${most / 2 ** 30}GiB`;
+    const [, number, prefix, unit] =
+      /^(\d+(?:\.\d+)?)\s*([kmg])(ib?|b|)$/.exec(value.toLowerCase()) ?? refuse(expected, value);
+    const bytes = Math.floor(Number(number) * (unit === "b" ? 1000 : 1024) ** (PREFIXES.indexOf(prefix) + 1));
+    return bytes >= least && bytes <= most ? bytes : refuse(expected, value);
+  };
+}
+
+/** Below this, pings and our own votes alone could use it up. */
+const LEAST_BITS_PER_SECOND = 256_000;
+
+/** Gives bytes a second. `mb` could mean bits or bytes, so it is refused. */
+export const bandwidth: Parser<number> = (value) => {
+  const expected = "a rate of 256kbit or more, in bits (20Mbit, 20Mbps) or in bytes (2.5MB)";
+  const match = /^(\d+(?:\.\d+)?)\s*([kmg])(i?)(bits?|b)(\/s|ps)?$/i.exec(value) ?? refuse(expected, value);
+  const [, number, prefix, binary, unit, perSecond = ""] = match;
+  const isBits = unit.length > 1 || (unit === "b" && perSecond !== "") || perSecond === "PS";
+  if (!isBits && unit === "b") refuse(expected, value);
+  const bytes =
+    (Number(number) * (binary ? 1024 : 1000) ** (PREFIXES.indexOf(prefix.toLowerCase()) + 1)) / (isBits ? 8 : 1);
+  return bytes * 8 >= LEAST_BITS_PER_SECOND ? bytes : refuse(expected, value);
+};

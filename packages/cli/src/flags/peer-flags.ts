@@ -1,6 +1,6 @@
 import type { NodeOptions } from "@cresset/node";
 import { repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
-import { integer, path, port, text } from "./parsers.ts";
+import { bandwidth, integer, path, port, text } from "./parsers.ts";
 
 export const PEER_FLAGS = {
   listenAddress: repeated("IP", text, "Where to listen for peers; twice for IPv4 and IPv6"),
@@ -21,6 +21,7 @@ export const PEER_FLAGS = {
   disablePacketFilter: toggle("Lift the limit on discovery packets from one address"),
   disableUpnp: toggle("Ask the gateway to map no ports"),
   targetPeers: single("COUNT", integer(0, 10_000), "How many peers to keep (default: 100)"),
+  maxBandwidth: single("RATE", bandwidth, "Cap the upload to peers, such as 20Mbit. Our own duties always go out"),
   libp2pAddresses: repeated("MULTIADDR", text, "Peers to dial and stay connected to"),
   trustedPeers: repeated("PEER", text, "Peer ids, or multiaddrs that end in one, which are never banned or pruned"),
   p2pAllowlist: repeated("CIDR", text, "Talk only to peers in these ranges"),
@@ -59,6 +60,7 @@ export function peerOptionsOf(
     disablePacketFilter: values.disablePacketFilter,
     disableUpnp: values.disableUpnp,
     targetPeers: values.targetPeers,
+    maxUpload: values.maxBandwidth,
     staticPeers: values.libp2pAddresses,
     trustedPeers: values.trustedPeers,
     allowList: values.p2pAllowlist,

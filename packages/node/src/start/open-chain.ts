@@ -8,6 +8,7 @@ import { type ChainStore, DamagedIndexError, DiskFullError, purgeStore } from "@
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import type { Cleanup } from "../cleanup.ts";
+import { cacheScaleOf, warnIfOverBudget } from "../memory-budget.ts";
 import { MAX_STATE_BYTES, readSszFile, stateFromBytes } from "../ssz-files.ts";
 import { reportFindings } from "../storage/findings.ts";
 import { chainFolderIn, openStore } from "../storage/open-store.ts";
@@ -31,6 +32,8 @@ export interface OpenChainOptions extends TrustOptions, StartChoice {
   readonly retention?: ChainOptions["retention"];
   /** Empties the chain database once a state to begin from is at hand. */
   readonly purgeDb?: boolean;
+  /** In bytes. */
+  readonly memoryBudget?: number;
   readonly clock: Clock;
   readonly logger: Logger;
   /** Ends a download that the start is waiting for. */
@@ -94,6 +97,8 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
     caches,
     verifier,
     backgroundVerifier: verifier.background,
+    keySummer: verifier,
+    cacheScale: cacheScaleOf(options.memoryBudget),
     engine,
     safeSlotsToImportOptimistically,
     fastConfirmation: options.fastConfirmation,
@@ -122,5 +127,6 @@ export async function openChain(options: OpenChainOptions, registry: Registry, c
   const { slot, root: head } = chain.head;
   const where = { network: name, slot, head, datadir: options.datadir, keeps: extra.join() || undefined };
   logger.info(where, "state" in start ? began : "Resumed from the database");
+  warnIfOverBudget(options.memoryBudget, chain.head.state.validators.length, logger);
   return { chain, verifier, store };
 }

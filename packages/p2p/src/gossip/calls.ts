@@ -18,6 +18,7 @@ export interface GossipSettings {
   readonly maxPayloadSize: number;
   readonly validSnappyDomain: Uint8Array;
   readonly seenTtlMs: number;
+  readonly cacheScale: number;
   readonly scoring: Partial<PeerScoreParams>;
 }
 
@@ -44,6 +45,10 @@ export interface RouterReport {
   /** By joined topic. */
   readonly meshSizes: ReadonlyMap<string, number>;
   readonly pending: number;
+  /** Bytes since the start, of gossip, requests and answers. */
+  readonly uploaded: number;
+  /** By topic, the copies that the cap on upload has held back. */
+  readonly withheld: ReadonlyMap<string, number>;
   readonly drops: readonly { readonly topic: string; readonly reason: DropReason; readonly count: number }[];
   readonly faults: readonly { readonly peer: PeerId; readonly rule: string }[];
 }

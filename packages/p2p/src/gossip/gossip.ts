@@ -28,6 +28,8 @@ export type GossipValidators = {
 export interface GossipOptions {
   /** `--subscribe-all-subnets`: join and advertise every attestation and sync committee subnet. */
   readonly subscribeAllSubnets?: boolean;
+  /** How much may await a verdict, as a multiple of the default. */
+  readonly cacheScale?: number;
 }
 
 /** What gossip needs to know of the chain. */
@@ -90,6 +92,7 @@ export class Gossip {
       maxPayloadSize: spec.config.MAX_PAYLOAD_SIZE,
       validSnappyDomain: spec.config.MESSAGE_DOMAIN_VALID_SNAPPY,
       seenTtlMs: spec.config.SLOT_DURATION_MS * spec.preset.SLOTS_PER_EPOCH * 2,
+      cacheScale: this.parts.cacheScale ?? 1,
       scoring: peerScoring(spec),
     };
   }

@@ -8,6 +8,8 @@ const BURST_SLOTS = 4;
 /** Of blocks and payloads, and of all else. */
 const MAX_URGENT_BYTES = 128 * 2 ** 20;
 const MAX_OTHER_BYTES = 128 * 2 ** 20;
+/** Whatever the memory budget, a peer's half holds the largest message. */
+const MIN_LANE_BYTES = 32 * 2 ** 20;
 /** About what a pending message holds on both threads, however short it is. */
 const MIN_MESSAGE_BYTES = 1024;
 
@@ -57,9 +59,12 @@ export class RateLimits {
 export class PendingLimits {
   private readonly used = new Map<string, number>();
 
+  constructor(private readonly scale = 1) {}
+
   /** Gives what frees the room again, or nothing if there is none. */
   reserve({ id, maxPerSlot, isUrgent }: WireTopic, peer: PeerId, size: number): (() => void) | undefined {
-    const [lane, maxBytes] = isUrgent ? ["urgent", MAX_URGENT_BYTES] : ["other", MAX_OTHER_BYTES];
+    const [lane, usualBytes] = isUrgent ? ["urgent", MAX_URGENT_BYTES] : ["other", MAX_OTHER_BYTES];
+    const maxBytes = Math.max(MIN_LANE_BYTES, usualBytes * this.scale);
     const bytes = Math.max(size, MIN_MESSAGE_BYTES);
     const maxCount = maxPerSlot * PENDING_SLOTS;
     const charges = [

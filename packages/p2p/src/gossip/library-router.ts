@@ -9,6 +9,7 @@ import {
 import type { RPC } from "@libp2p/gossipsub/message";
 import type { PeerScoreParams } from "@libp2p/gossipsub/score";
 import type { Connection, PeerId as Libp2pPeerId, Stream } from "@libp2p/interface";
+import type { UploadBudget } from "../thread/upload-budget.ts";
 import type { PeerId } from "../thread-calls.ts";
 import { encodeVarint } from "../wire/chunks.ts";
 import { messageId } from "../wire/message-id.ts";
@@ -45,6 +46,8 @@ export interface LibraryRouter extends GossipSub {
   handlePeerReadStreamError(error: Error, peer: Libp2pPeerId): void;
   handleReceivedRpc(from: Libp2pPeerId, frame: RPC): Promise<void>;
   handleReceivedMessage(from: Libp2pPeerId, message: RPC.Message): Promise<void>;
+  sendRpc(peer: PeerId, frame: RPC): boolean;
+  emitGossip(peersByTopic: Map<string, Set<PeerId>>): void;
   sendSubscriptions(peer: PeerId, topics: string[], subscribe: boolean): void;
   reportMessageValidationResult(id: string, source: PeerId, result: TopicValidatorResult): void;
 }
@@ -60,7 +63,10 @@ export function createLibraryRouter(
   components: GossipSubComponents,
   settings: GossipSettings,
   topicOf: (id: string) => WireTopic,
+  upload: UploadBudget,
+  onWithheld: (topic: string) => void,
 ): LibraryRouter {
+  const own = new WeakSet<Uint8Array>();
   const maxFrameSize = Math.max(maxCompressedLength(settings.maxPayloadSize) + 1024, 2 ** 20);
   const router = gossipsub({
     globalSignaturePolicy: StrictNoSign,
@@ -98,21 +104,32 @@ export function createLibraryRouter(
     msgIdFn: ({ topic, data }) => messageId(settings.validSnappyDomain, topicOf(topic), data),
     dataTransform: {
       inboundTransform: (topic, data) => decompressBlock(data, topicOf(topic).maxSize),
-      outboundTransform: (_topic, data) => compressBlock(data),
+      outboundTransform(_topic, data) {
+        const packed = compressBlock(data);
+        own.add(packed);
+        return packed;
+      },
     },
   })(components) as LibraryRouter;
-  replaceFraming(router, maxFrameSize);
+  replaceFraming(router, maxFrameSize, upload);
+  rationUpload(router, upload, ({ topic, data }, isAsked) => {
+    if (!isAsked && data !== undefined && own.has(data)) return true;
+    const mayGo = upload.delayOf(topicOf(topic).isUrgent ? "block" : "vote") === 0;
+    if (!mayGo) onWithheld(topic);
+    return mayGo;
+  });
   splitSubscriptions(router);
   router.addEventListener("gossipsub:heartbeat", () => trimCaches(router));
   return router;
 }
 
 /** The library's own framing drops whatever is above 4 MiB, and queues without limit for a peer that does not read. */
-function replaceFraming({ streamsOutbound }: LibraryRouter, maxSize: number): void {
+function replaceFraming({ streamsOutbound }: LibraryRouter, maxSize: number, upload: UploadBudget): void {
   const register = streamsOutbound.set.bind(streamsOutbound);
   streamsOutbound.set = (peer, stream) => {
     stream.pushPrefixed = (framedRpc) => {
       if (stream.rawStream.writeBufferLength > maxSize) throw new RangeError("the peer is not reading");
+      upload.spend(framedRpc.length);
       stream.rawStream.send(framedRpc);
     };
     stream.push = (rpc) => {
@@ -120,6 +137,24 @@ function replaceFraming({ streamsOutbound }: LibraryRouter, maxSize: number): vo
       stream.pushPrefixed(Buffer.concat([encodeVarint(rpc.length), rpc]));
     };
     return register(peer, stream);
+  };
+}
+
+/** The library would forward every message to its whole mesh, answer every IWANT and announce all that it has. */
+function rationUpload(
+  router: LibraryRouter,
+  upload: UploadBudget,
+  maySend: (message: RPC.Message, isAsked: boolean) => boolean,
+): void {
+  const send = router.sendRpc.bind(router);
+  router.sendRpc = (peer, frame) => {
+    const isReply = frame.control !== undefined;
+    const messages = frame.messages.filter((message) => maySend(message, isReply));
+    return (messages.length > 0 || frame.messages.length === 0 || isReply) && send(peer, { ...frame, messages });
+  };
+  const announce = router.emitGossip.bind(router);
+  router.emitGossip = (peers) => {
+    if (upload.delayOf("announcement") === 0) announce(peers);
   };
 }
 

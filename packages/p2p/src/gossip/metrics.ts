@@ -16,6 +16,8 @@ export class GossipMetrics {
   readonly verdicts: Counter<"topic" | "verdict">;
   readonly published: Counter<"topic" | "outcome">;
   private readonly dropped: Counter<"topic" | "reason">;
+  private readonly withheld: Counter<"topic">;
+  private readonly uploaded: Counter;
   private readonly pending: Gauge;
   private readonly joined: Gauge<"topic">;
   private readonly mesh: Gauge<"topic">;
@@ -33,16 +35,21 @@ export class GossipMetrics {
     this.verdicts = counter("gossip_messages", "Gossip messages received, by topic and verdict", "topic", "verdict");
     this.dropped = counter("gossip_dropped", "Gossip messages dropped without a verdict", "topic", "reason");
     this.published = counter("gossip_published", "Our own messages, by whether any peer got them", "topic", "outcome");
+    this.withheld = counter("gossip_withheld", "Copies not forwarded because of --max-bandwidth", "topic");
+    this.uploaded = counter("upload_bytes", "Bytes sent to peers, with an estimate of the packets' headers");
     this.pending = gauge("gossip_pending", "Gossip messages that await a verdict");
     this.joined = gauge("gossip_topics", "Joined topics, counting each subnet and digest", "topic");
     this.mesh = gauge("gossip_mesh_peers", "Mesh peers, summed over subnets and digests", "topic");
     this.scores = gauge("gossip_score_peers", "Peers by the band of their gossip score", "band");
   }
 
-  record({ scores, meshSizes, pending, drops }: RouterReport): void {
+  record({ scores, meshSizes, pending, drops, uploaded, withheld }: RouterReport): void {
     const nameOf = (id: string): string => this.topics.get(id)?.name ?? "unknown";
     this.pending.set(pending);
     for (const { topic, reason, count } of drops) this.dropped.inc({ topic: nameOf(topic), reason }, count);
+    for (const [topic, count] of withheld) this.withheld.inc({ topic: nameOf(topic) }, count);
+    this.uploaded.reset();
+    this.uploaded.inc(uploaded);
     this.joined.reset();
     this.mesh.reset();
     for (const [id, size] of meshSizes) {

@@ -295,6 +295,7 @@ export function wireProtocols(spec: Spec, protocols: Protocols): WireProtocol[] 
       request: request && { min: request.minSize, max: Math.min(limit, request.maxSize) },
       response: { min, max, hasContext },
       quota,
+      isHistory: hasContext,
     };
   });
 }

@@ -6,11 +6,15 @@ import { ByteReader, WireError } from "../wire/byte-reader.ts";
 import { encodeChunk, encodeErrorChunk, RESPONSE_CODE, readRequest } from "../wire/chunks.ts";
 import { retire, StreamDeadline, write } from "./streams.ts";
 import { TokenBucket } from "./token-bucket.ts";
+import type { UploadBudget } from "./upload-budget.ts";
 
 /** The specification allows a peer two. Some clients open more, and those wait for their turn. */
 export const MAX_OPEN_REQUESTS = 32;
 /** Beyond a protocol's largest request. mplex has no flow control, so a peer could fill the library's 4 MiB on every stream. */
 const MAX_UNREAD_BYTES = 64 * 1024;
+
+/** For each chunk. A peer is better served by a refusal than by silence until its deadline. */
+const MAX_UPLOAD_WAIT_MS = 3000;
 
 /** One peer's use of one protocol. */
 interface Account {
@@ -27,6 +31,7 @@ export class Answerer {
   constructor(
     private readonly main: ToMain,
     private readonly deadlines: Deadlines,
+    private readonly upload: UploadBudget,
   ) {}
 
   /** It always ends, and never rejects. */
@@ -50,9 +55,13 @@ export class Answerer {
       } else {
         // A request that the peer gives up keeps its place, so that giving up buys no more.
         await deadline.excluding(account.lane.enter());
-        await this.relay(stream, { peer, protocol: protocol.id, body }, account.bucket, deadline).finally(() =>
-          account.lane.leave(),
-        );
+        await this.relay(
+          stream,
+          { peer, protocol: protocol.id, body },
+          protocol.isHistory,
+          account.bucket,
+          deadline,
+        ).finally(() => account.lane.leave());
       }
       await stream.close({ signal: deadline.signal });
       retire(stream);
@@ -72,6 +81,7 @@ export class Answerer {
   private async relay(
     stream: Stream,
     request: { peer: PeerId; protocol: string; body: Uint8Array | undefined },
+    isHistory: boolean,
     bucket: TokenBucket,
     deadline: StreamDeadline,
   ): Promise<void> {
@@ -87,7 +97,12 @@ export class Answerer {
     try {
       let step = await deadline.race(this.main.call("openResponse", { ...request, stream: id }));
       while (step.kind === "chunk") {
-        await write(stream, encodeChunk(step.chunk));
+        const bytes = encodeChunk(step.chunk);
+        if (!(await deadline.excluding(this.afford(bytes.length, isHistory)))) {
+          step = { kind: "error", code: RESPONSE_CODE.resourceUnavailable, message: "our upload is at its cap" };
+          break;
+        }
+        await write(stream, bytes);
         step = await deadline.race(this.main.call("continueResponse", id));
         if (step.kind === "chunk") await pace();
       }
@@ -95,6 +110,17 @@ export class Answerer {
     } finally {
       this.main.notify("closeResponse", id);
     }
+  }
+
+  /** Says whether the bytes may be sent, and then has spent them. */
+  private async afford(bytes: number, isHistory: boolean): Promise<boolean> {
+    const giveUpAt = performance.now() + MAX_UPLOAD_WAIT_MS;
+    for (let wait = this.upload.delayOf("history"); isHistory && wait > 0; wait = this.upload.delayOf("history")) {
+      if (performance.now() + wait > giveUpAt) return false;
+      await delay(wait);
+    }
+    this.upload.spend(bytes);
+    return true;
   }
 
   private accountOf(peer: PeerId, protocol: WireProtocol): Account {

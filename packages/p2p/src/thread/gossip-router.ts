@@ -22,6 +22,7 @@ import { PendingLimits, RateLimits } from "../gossip/intake-limits.ts";
 import { createLibraryRouter, type LibraryRouter } from "../gossip/library-router.ts";
 import { MESH_SIZE } from "../gossip/scoring.ts";
 import type { PeerId, ToMain } from "../thread-calls.ts";
+import type { UploadBudget } from "./upload-budget.ts";
 
 const RESULTS: Record<GossipOutcome, TopicValidatorResult> = {
   accept: TopicValidatorResult.Accept,
@@ -57,7 +58,7 @@ export class GossipRouter {
   private readonly router: LibraryRouter;
   private readonly topics: Map<string, WireTopic>;
   private readonly rates = new RateLimits();
-  private readonly room = new PendingLimits();
+  private readonly room: PendingLimits;
   private readonly pending = new Map<number, Pending>();
   private readonly batches = new Batcher<WireGossip>(
     (batch) => this.handOver(batch),
@@ -65,6 +66,7 @@ export class GossipRouter {
   );
   private readonly drops = new Map<string, { topic: string; reason: DropReason; count: number }>();
   private readonly faults = new Map<PeerId, string[]>();
+  private readonly withheld = new Map<string, number>();
   private nextTicket = 0;
   private isReporting = false;
 
@@ -80,9 +82,17 @@ export class GossipRouter {
     components: GossipSubComponents,
     settings: GossipSettings,
     private readonly main: ToMain,
+    private readonly upload: UploadBudget,
   ) {
+    this.room = new PendingLimits(settings.cacheScale);
     this.topics = new Map(settings.topics.map((topic) => [topic.id, topic]));
-    const router = createLibraryRouter(components, settings, (id) => this.topic(id));
+    const router = createLibraryRouter(
+      components,
+      settings,
+      (id) => this.topic(id),
+      upload,
+      (topic) => this.withhold(topic),
+    );
     this.router = router;
 
     // The library passes over unknown topics in silence. We never join one, so no honest peer sends on it.
@@ -205,6 +215,10 @@ export class GossipRouter {
     this.drops.set(topic + reason, drops);
   }
 
+  private withhold(topic: string): void {
+    this.withheld.set(topic, (this.withheld.get(topic) ?? 0) + 1);
+  }
+
   private blame(peer: PeerId, rule: string): void {
     const rules = this.faults.get(peer) ?? [];
     if (rules.length < MAX_FAULTS) this.faults.set(peer, [...rules, rule]);
@@ -217,10 +231,13 @@ export class GossipRouter {
       scores: new Map([...peers.keys()].map((peer) => [peer, score.score(peer)])),
       meshSizes: new Map([...mesh].map(([topic, members]) => [topic, members.size])),
       pending: this.pending.size,
+      uploaded: this.upload.spent,
+      withheld: new Map(this.withheld),
       drops: [...this.drops.values()],
       faults: [...this.faults].flatMap(([peer, rules]) => rules.map((rule) => ({ peer, rule }))),
     };
     this.drops.clear();
+    this.withheld.clear();
     this.faults.clear();
     this.isReporting = true;
     await this.main.call("reportGossip", report).catch(() => {});

@@ -27,6 +27,7 @@ import { ask } from "./ask.ts";
 import { Gate } from "./gate.ts";
 import { GossipRouter } from "./gossip-router.ts";
 import { guardStreams, MAX_INBOUND_STREAMS } from "./stream-guard.ts";
+import { UploadBudget } from "./upload-budget.ts";
 
 /** Two nodes may dial each other at once, over two transports. */
 const MAX_CONNECTIONS_PER_PEER = 4;
@@ -34,6 +35,8 @@ const MAX_CONNECTIONS_PER_PEER = 4;
 const MAX_MPLEX_STREAMS_PER_SECOND = 1024;
 /** libp2p's services still read a peer's record just after it has gone. */
 const FORGET_PEER_AFTER_MS = 10_000;
+/** Naming the protocol, and the snappy frames. */
+const REQUEST_OVERHEAD_BYTES = 100;
 const PARTING_DEADLINES: Deadlines = { chunkMs: 1000, totalMs: 1000 };
 
 interface Transports {
@@ -46,6 +49,7 @@ export type Host = Omit<NetworkCalls, "start">;
 /** Starts libp2p, with no listener yet. It dials only when the main thread says so. */
 export async function startHost(settings: ThreadSettings, main: ToMain): Promise<Host> {
   const gate = new Gate(settings.lists);
+  const upload = new UploadBudget(settings.maxUpload);
   const parts: { gossip?: GossipRouter; transports?: Transports } = {};
   const node = await createLibp2p({
     privateKey: privateKeyFromRaw(settings.secretKey),
@@ -61,7 +65,7 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
       identify: identify(),
       gossip: (components: GossipSubComponents & { transportManager: Transports }) => {
         parts.transports = components.transportManager;
-        parts.gossip = new GossipRouter(components, settings.gossip, main);
+        parts.gossip = new GossipRouter(components, settings.gossip, main, upload);
         return parts.gossip.service;
       },
     },
@@ -69,7 +73,7 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
   const { gossip, transports } = parts;
   if (gossip === undefined || transports === undefined) throw new Error("libp2p did not make its services");
 
-  const answerer = new Answerer(main, settings.deadlines);
+  const answerer = new Answerer(main, settings.deadlines, upload);
   const connections = trackConnections(node, main, gossip, answerer);
   for (const protocol of settings.protocols) {
     await node.handle(protocol.id, (stream, { remotePeer }) => answerer.answer(stream, `${remotePeer}`, protocol), {
@@ -86,6 +90,7 @@ export async function startHost(settings: ThreadSettings, main: ToMain): Promise
     // The newest, since an older one may lead to a process that has been restarted.
     const connection = connections.get(asked.peer)?.at(-1);
     if (connection === undefined) return { failure: "disconnected", detail: "the peer is not connected" };
+    upload.spend(REQUEST_OVERHEAD_BYTES + (asked.body?.length ?? 0));
     return ask(connection, protocol, asked, deadlines);
   };
 

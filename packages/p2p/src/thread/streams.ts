@@ -38,12 +38,13 @@ export class StreamDeadline {
   }
 
   /** Stops the clock for a wait of our own making. */
-  async excluding(wait: Promise<void>): Promise<void> {
+  async excluding<T>(wait: Promise<T>): Promise<T> {
     const start = performance.now();
     this.cancel();
-    await wait;
+    const result = await wait;
     this.endsAt += performance.now() - start;
     this.nextStep();
+    return result;
   }
 
   nextStep(): void {
