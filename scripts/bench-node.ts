@@ -94,7 +94,7 @@ const requests = { sent: 0, answered: 0 };
 /** In each slot one peer asks for up to an epoch of blocks, and another for four columns of the last eight. */
 async function askForRanges(slot: number): Promise<void> {
   await sleep(slotMs / 2);
-  const columns = plan.columns.slice(0, 4).map(BigInt);
+  const columns = plan.columns.map(BigInt);
   const ranges = [
     ["blocksByRange", 32, 1],
     ["columnsByRange", 8, columns.length],

@@ -50,9 +50,9 @@ export class Feeder {
   private sendersOf({ name, topic }: Message): Peer[] {
     const mesh = this.swarm.meshOf(topic);
     const isMultiplied = this.load.copies > 1 && name !== "beacon_attestation" && name !== "sync_committee";
-    const senders = isMultiplied
-      ? [...new Set([...mesh, ...this.swarm.peers])].slice(0, MESH_SIZE * this.load.copies)
-      : mesh;
+    // The node grafts six, and on a real network others graft it.
+    const count = mesh.length === 0 ? 0 : Math.max(mesh.length, MESH_SIZE * (isMultiplied ? this.load.copies : 1));
+    const senders = [...new Set([...mesh, ...this.swarm.peers])].slice(0, count);
     return senders.filter(
       ({ gossip }) => gossip.writeStatus === "writable" && gossip.writeBufferLength < MAX_QUEUED_BYTES,
     );

@@ -51,6 +51,7 @@ export interface Plan {
   readonly validators: readonly number[];
   /** By `dutyKey`, what the node's validators owe in those slots. */
   readonly duties: readonly string[];
+  /** Those that the node keeps from its start. */
   readonly columns: readonly number[];
   readonly blobs: { readonly blobs: Uint8Array[]; readonly commitments: Uint8Array[]; readonly proofs: Uint8Array[] };
 }

@@ -7,6 +7,7 @@ import { nodeIdOf } from "@cresset/p2p";
 import {
   columnsOfGroups,
   computeSubscribedSubnets,
+  custodyGroups,
   isAggregator,
   networkFromFolder,
   sampledGroups,
@@ -104,7 +105,7 @@ const plan: Plan = {
   roots: slots.map(({ ballot }) => toHex(ballot.data.beaconBlockRoot)),
   validators: [...validators],
   duties,
-  columns,
+  columns: columnsOfGroups(spec, custodyGroups(spec, BigInt(toHex(nodeId)), spec.config.CUSTODY_REQUIREMENT)),
   blobs: { blobs, commitments, proofs: rows.flatMap((row) => row.proofs) },
 };
 writeFileSync(join(folder, "plan"), serialize(plan));

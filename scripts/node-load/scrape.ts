@@ -1,9 +1,13 @@
 /** One answer of `/metrics`. */
 export class Scrape {
-  private constructor(private readonly lines: readonly string[]) {}
+  private readonly lines: readonly string[];
+
+  constructor(text: string) {
+    this.lines = text.split("\n");
+  }
 
   static async of(url: string): Promise<Scrape> {
-    return new Scrape((await (await fetch(url)).text()).split("\n"));
+    return new Scrape(await (await fetch(url)).text());
   }
 
   /** Over the series of this name that have each of `texts` among their labels. */

@@ -3,7 +3,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { KeySummer } from "@cresset/crypto";
 import type { Cancel } from "@cresset/spec";
-import { prepareCommittees, sumCommitteeKeys } from "@cresset/state-transition";
+import type { BeaconState } from "@cresset/state";
+import { prepareCommittees, sumCommitteeKeys, unrealizedCheckpoints } from "@cresset/state-transition";
 import type { BackgroundWork } from "./background-work.ts";
 import type { Confirmer } from "./confirmer.ts";
 import type { ChainContext } from "./context.ts";
@@ -34,6 +35,14 @@ interface Routine {
   readonly background: BackgroundWork;
 }
 
+/** Leaves on the state what its block's import would otherwise work out. */
+async function warm(state: BeaconState): Promise<void> {
+  for (const step of [prepareCommittees, unrealizedCheckpoints]) {
+    await nextTurn();
+    step(state);
+  }
+}
+
 export function runSlotRoutine(routine: Routine): Cancel {
   const { context, writer, importer, keeper, committees, deposits, keySummer, driver, confirmer, background } = routine;
   const { spec, clock, events, states } = context;
@@ -50,13 +59,7 @@ export function runSlotRoutine(routine: Routine): Cancel {
   const prepareNextSlot = (slot: number): void => {
     const next = { root: writer.head.root, slot: slot + 1 };
     if (writer.head.state.slot >= next.slot || !states.isNear(next, MAX_PREPARATION_EPOCHS)) return;
-    background.start(
-      "Could not prepare the next slot's state",
-      states
-        .at(next, "small")
-        .then((state) => nextTurn(state))
-        .then(prepareCommittees),
-    );
+    background.start("Could not prepare the next slot's state", states.at(next, "small").then(warm));
   };
 
   const sumKeys = (slot: number): void => {

@@ -1,11 +1,12 @@
-import { GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS, TIMELY_TARGET_FLAG_INDEX } from "@cresset/spec";
-import { type BeaconState, PAGE_MASK, Uint8Column } from "@cresset/state";
+import { GENESIS_EPOCH, PARTICIPATION_FLAG_WEIGHTS } from "@cresset/spec";
+import { type BeaconState, Uint8Column } from "@cresset/state";
 import { isActiveValidator, previousEpoch } from "./accessors.ts";
-import { asTotalBalance, totalActiveBalance } from "./balances.ts";
+import { totalActiveBalance } from "./balances.ts";
 import { activeIndicesAt } from "./committees/shuffling.ts";
 import { IRREGULAR, incrementsTable, stakeByFlags } from "./increments.ts";
-import { forEachPage, forEachRun } from "./registry-pages.ts";
+import { forEachPage } from "./registry-pages.ts";
 import { rulesOf } from "./rules.ts";
+import { flagsOf, sumWithFlag, targetStake } from "./voting-stake.ts";
 
 /** Each validator's participation flags. Under phase0 they are derived from the pending attestations. */
 export interface Participation {
@@ -27,44 +28,9 @@ export interface EpochSurvey {
   readonly currentTargetStake: bigint;
 }
 
-export const ALL_FLAGS = 0b111;
-export const TARGET_FLAG = 1 << TIMELY_TARGET_FLAG_INDEX;
 function noParticipation({ validators }: BeaconState): Participation {
   const flags = Uint8Column.zeroed(validators.shape, validators.length);
   return { previous: flags, current: flags };
-}
-
-function readFlags(indices: Uint32Array, flags: Uint8Array, slashed: Uint8Array, target: Uint8Array): void {
-  for (let at = 0; at < indices.length; at++) {
-    const offset = indices[at] & PAGE_MASK;
-    target[at] = flags[offset] & ALL_FLAGS & (slashed[offset] - 1);
-  }
-}
-
-/** A slashed validator has none. */
-function flagsOf({ validators }: BeaconState, participation: Uint8Column, indices: Uint32Array): Uint8Array {
-  const flags = new Uint8Array(indices.length);
-  forEachRun(indices, (page, from, to) =>
-    readFlags(indices.subarray(from, to), participation.page(page), validators.slashedPage(page), flags.subarray(from)),
-  );
-  return flags;
-}
-
-function sumWithFlag(state: BeaconState, stakes: readonly bigint[], flag: number): bigint {
-  return asTotalBalance(
-    state,
-    stakes.reduce((total, stake, flags) => ((flags >> flag) & 1 ? total + stake : total), 0n),
-  );
-}
-
-/** The unslashed stake that has voted for the target of `epoch`. */
-export function targetStake(state: BeaconState, participation: Uint8Column, epoch: number): bigint {
-  const active = activeIndicesAt(state, epoch);
-  return sumWithFlag(
-    state,
-    stakeByFlags(state, active, flagsOf(state, participation, active)),
-    TIMELY_TARGET_FLAG_INDEX,
-  );
 }
 
 /** Whoever lacks one of the two epochs has a high word that is not zero. */

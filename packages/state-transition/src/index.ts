@@ -15,7 +15,7 @@ export {
 } from "./caches/shared-caches.ts";
 export { processBlsToExecutionChange } from "./capella/credential-changes.ts";
 export { expectedWithdrawals, processWithdrawals } from "./capella/withdrawals.ts";
-export { attestingIndices } from "./committees/attesters.ts";
+export { attestingIndices, countBits, membersWithBitSet } from "./committees/attesters.ts";
 export { committeeSignatureSet, sumCommitteeKeys } from "./committees/key-sums.ts";
 export { proposerAt, proposersAt } from "./committees/proposers.ts";
 export { shuffledIndices, shuffleList, unshuffleList } from "./committees/shuffle.ts";

@@ -55,10 +55,19 @@ function identityOf(state: BeaconState, validatorIndex: number): Omit<SlotDuty, 
   return { validatorIndex, pubkey: state.validators.pubkey(validatorIndex) };
 }
 
+/** `wanted` has a bit for each validator, which is little enough to stay in the processor's cache. */
+function positionsOf(committee: Uint32Array, wanted: Uint8Array): number[] {
+  const positions: number[] = [];
+  for (let at = 0; at < committee.length; at++) {
+    if ((wanted[committee[at] >>> 3] >>> (committee[at] & 7)) & 1) positions.push(at);
+  }
+  return positions;
+}
+
 /** One pass over the committees, however many validators are asked for. */
 function attesterDuties(state: BeaconState, epoch: number, indices: readonly number[]): AttesterDuty[] {
-  const isWanted = new Uint8Array(state.validators.length);
-  for (const index of indices) if (index < isWanted.length) isWanted[index] = 1;
+  const wanted = new Uint8Array(Math.ceil(state.validators.length / 8));
+  for (const index of indices) if (index < state.validators.length) wanted[index >>> 3] |= 1 << (index & 7);
   const shuffling = shufflingAt(state, epoch);
   const committeesAtSlot = shuffling.committeesPerSlot;
   const duties: AttesterDuty[] = [];
@@ -66,8 +75,7 @@ function attesterDuties(state: BeaconState, epoch: number, indices: readonly num
     for (let committeeIndex = 0; committeeIndex < committeesAtSlot; committeeIndex++) {
       const committee = shuffling.committee(slot, committeeIndex);
       const place = { slot, committeeIndex, committeesAtSlot, committeeLength: committee.length };
-      for (let position = 0; position < committee.length; position++) {
-        if (isWanted[committee[position]] === 0) continue;
+      for (const position of positionsOf(committee, wanted)) {
         duties.push({ ...identityOf(state, committee[position]), ...place, validatorCommitteeIndex: position });
       }
     }

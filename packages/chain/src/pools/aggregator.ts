@@ -1,5 +1,6 @@
 import { aggregateSignatures } from "@cresset/crypto";
 import { BitArray } from "@cresset/spec";
+import { countBits } from "@cresset/state-transition";
 import { covers, overlaps } from "./bits.ts";
 
 /** A committee has about 16 aggregators, and most of their aggregates cover one another. */
@@ -37,7 +38,7 @@ export class Aggregator {
 
   addAggregate(bits: BitArray, signature: Uint8Array): void {
     if (this.aggregates.some((held) => covers(held.bits, bits))) return;
-    const added = { bits: bits.clone(), signature: new Uint8Array(signature), count: bits.getTrueBitIndexes().length };
+    const added = { bits: bits.clone(), signature: new Uint8Array(signature), count: countBits(bits.uint8Array) };
     this.aggregates = [...this.aggregates.filter((held) => !covers(bits, held.bits)), added]
       .sort((left, right) => right.count - left.count)
       .slice(0, MAX_AGGREGATES);

@@ -12,7 +12,7 @@ import {
   type Value,
   type Verdict,
 } from "@cresset/spec";
-import { committeeSignatureSet, SignatureBatch } from "@cresset/state-transition";
+import { committeeSignatureSet, countBits, membersWithBitSet, SignatureBatch } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
 import { type Verified, verified } from "../verification/verified.ts";
 import { type CommitteeVote, voteKey } from "./attestation-pool.ts";
@@ -32,7 +32,8 @@ export interface SingleVote extends CommitteeVote {
 
 export interface AggregateVote extends CommitteeVote {
   readonly bits: BitArray;
-  readonly voters: Uint32Array;
+  /** Those whom no aggregate of the same vote has brought before. A committee's aggregates mostly repeat each other. */
+  readonly newVoters: readonly number[];
   readonly signature: Uint8Array;
 }
 
@@ -115,8 +116,7 @@ export class AttestationVerifier {
     const { state, committee } = found.value;
     if (bits.bitLen !== committee.length)
       return reject("vote_bits_length", `the committee has ${committee.length} members`);
-    const voters = committee.filter((_, seat) => bits.get(seat));
-    if (voters.length === 0) return reject("aggregate_empty");
+    if (countBits(bits.uint8Array) === 0) return reject("aggregate_empty");
     if (!isAggregator(committee.length, selectionProof)) return reject("aggregator_not_selected");
     if (!committee.includes(aggregator)) return reject("aggregator_not_in_committee", `validator ${aggregator}`);
 
@@ -132,14 +132,17 @@ export class AttestationVerifier {
     });
     add("aggregator_signature", { signers: aggregator, domain: "AGGREGATE_AND_PROOF", root: messageRoot, signature });
     const signingRoot = signingRootAt(state, slot, "BEACON_ATTESTER", fromHex(dataRoot));
-    signatures.add("aggregate_signature", committeeSignatureSet(state, aggregate, voters, signingRoot));
+    signatures.add(
+      "aggregate_signature",
+      committeeSignatureSet(state, aggregate, membersWithBitSet([committee], bits), signingRoot),
+    );
     const brokenRule = await signatures.firstBrokenRule(this.verifier);
     const refusal = brokenRule === undefined ? repetition() : reject(brokenRule);
     if (refusal !== undefined) return refusal;
     this.aggregators.add(epoch, aggregator);
-    this.aggregates.add(slot, key, bits);
+    const newVoters = this.aggregates.add(slot, key, bits).map((seat) => committee[seat]);
     return accept(
-      verified({ data, dataRoot, committeeIndex, committee, bits, voters, signature: aggregate.signature }),
+      verified({ data, dataRoot, committeeIndex, committee, bits, newVoters, signature: aggregate.signature }),
     );
   }
 

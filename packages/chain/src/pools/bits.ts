@@ -2,9 +2,10 @@ import { BitArray } from "@cresset/spec";
 
 /** Whether `outer` has every bit of `inner`. Bitfields of different lengths cover nothing of each other. */
 export function covers(outer: BitArray, inner: BitArray): boolean {
-  return (
-    outer.bitLen === inner.bitLen && inner.uint8Array.every((byte, index) => (byte & ~outer.uint8Array[index]) === 0)
-  );
+  if (outer.bitLen !== inner.bitLen) return false;
+  const [has, needs] = [outer.uint8Array, inner.uint8Array];
+  for (let at = 0; at < needs.length; at++) if ((needs[at] & ~has[at]) !== 0) return false;
+  return true;
 }
 
 export function overlaps(left: BitArray, right: BitArray): boolean {

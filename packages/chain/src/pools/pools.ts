@@ -103,8 +103,8 @@ export class Pools {
   submitAggregate(signed: Value<"SignedAggregateAndProof">): Promise<Verdict<AggregateVote>> {
     return this.submit("aggregate", signed, this.attestationVerifier.aggregate(signed), (vote) => {
       this.attestations.signaturesOf(vote)?.addAggregate(vote.bits, vote.signature);
-      this.chain.votes.addAttestation(vote.data, vote.voters);
-      this.liveness.note(narrow(vote.data.slot), vote.voters);
+      this.chain.votes.addAttestation(vote.data, vote.newVoters);
+      this.liveness.note(narrow(vote.data.slot), vote.newVoters);
       this.liveness.note(narrow(vote.data.slot), [narrow(signed.message.aggregatorIndex)]);
     });
   }

@@ -53,9 +53,15 @@ export class SeenAggregates {
     return (this.slots.get(slot)?.get(key) ?? []).some((seen) => covers(seen, bits));
   }
 
-  add(slot: number, key: string, bits: BitArray): void {
+  /** Gives the seats that none before has had. */
+  add(slot: number, key: string, bits: BitArray): number[] {
     const keys = this.slots.obtain(slot);
+    const fresh = bits.clone();
+    for (const { uint8Array: seen } of keys.get(key) ?? []) {
+      for (let at = 0; at < seen.length; at++) fresh.uint8Array[at] &= ~seen[at];
+    }
     keys.set(key, [...(keys.get(key) ?? []).filter((seen) => !covers(bits, seen)), bits.clone()]);
+    return fresh.getTrueBitIndexes();
   }
 
   dropBefore(slot: number): void {

@@ -24,9 +24,17 @@ interface OutboundStream {
   close(): Promise<void>;
 }
 
+/** Only a stream of yamux has these. */
+interface Windowed {
+  readonly recvWindow: number;
+  readonly recvWindowCapacity: number;
+  sendWindowUpdate?(): void;
+}
+
 /** Members of the pinned library's class that its interface leaves out. */
 export interface LibraryRouter extends GossipSub {
   readonly streamsOutbound: Map<PeerId, OutboundStream>;
+  readonly streamsInbound: Map<PeerId, { readonly rawStream: Windowed }>;
   readonly peers: ReadonlyMap<PeerId, unknown>;
   readonly mesh: ReadonlyMap<string, ReadonlySet<PeerId>>;
   readonly fanout: Map<string, ReadonlySet<PeerId>>;
@@ -119,6 +127,7 @@ export function createLibraryRouter(
     return mayGo;
   });
   splitSubscriptions(router);
+  spareWindowUpdates(router);
   router.addEventListener("gossipsub:heartbeat", () => trimCaches(router));
   return router;
 }
@@ -127,10 +136,20 @@ export function createLibraryRouter(
 function replaceFraming({ streamsOutbound }: LibraryRouter, maxSize: number, upload: UploadBudget): void {
   const register = streamsOutbound.set.bind(streamsOutbound);
   streamsOutbound.set = (peer, stream) => {
+    const { rawStream } = stream;
+    const gathered = { frames: [] as Uint8Array[], bytes: 0 };
+    // A batch of verdicts then costs each peer one encryption and one write.
+    const flush = (): void => {
+      const frames = gathered.frames.splice(0);
+      gathered.bytes = 0;
+      if (rawStream.writeStatus === "writable") rawStream.send(frames.length === 1 ? frames[0] : Buffer.concat(frames));
+    };
     stream.pushPrefixed = (framedRpc) => {
-      if (stream.rawStream.writeBufferLength > maxSize) throw new RangeError("the peer is not reading");
-      upload.spend(framedRpc.length);
-      stream.rawStream.send(framedRpc);
+      if (rawStream.writeStatus !== "writable") throw new Error("the stream has closed");
+      if (rawStream.writeBufferLength + gathered.bytes > maxSize) throw new RangeError("the peer is not reading");
+      upload.spend(framedRpc.length, gathered.bytes);
+      gathered.bytes += framedRpc.length;
+      if (gathered.frames.push(framedRpc.subarray()) === 1) queueMicrotask(flush);
     };
     stream.push = (rpc) => {
       if (rpc.length > maxSize) throw new RangeError("the message is too large");
@@ -155,6 +174,21 @@ function rationUpload(
   const announce = router.emitGossip.bind(router);
   router.emitGossip = (peers) => {
     if (upload.delayOf("announcement") === 0) announce(peers);
+  };
+}
+
+/** yamux answers every frame with a packet that renews the window. Once half is used is soon enough. */
+function spareWindowUpdates({ streamsInbound }: LibraryRouter): void {
+  const register = streamsInbound.set.bind(streamsInbound);
+  streamsInbound.set = (peer, stream) => {
+    const { rawStream } = stream;
+    const renew = rawStream.sendWindowUpdate?.bind(rawStream);
+    if (renew !== undefined) {
+      rawStream.sendWindowUpdate = () => {
+        if (rawStream.recvWindowCapacity <= rawStream.recvWindow / 2) renew();
+      };
+    }
+    return register(peer, stream);
   };
 }
 

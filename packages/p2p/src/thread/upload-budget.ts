@@ -25,9 +25,10 @@ export class UploadBudget {
     this.time = now();
   }
 
-  /** It may go into debt, which holds back all that is optional until it is paid. */
-  spend(bytes: number): void {
-    const cost = bytes + Math.ceil(bytes / PACKET.bytes) * PACKET.overhead;
+  /** `before` is what goes out in the same write. A debt holds back all that is optional until it is paid. */
+  spend(bytes: number, before = 0): void {
+    const packets = Math.ceil((before + bytes) / PACKET.bytes) - Math.ceil(before / PACKET.bytes);
+    const cost = bytes + packets * PACKET.overhead;
     this.spent += cost;
     if (Number.isFinite(this.most)) this.left = this.refilled() - cost;
   }

@@ -12,13 +12,13 @@ import type { BeaconState, Uint8Column } from "@cresset/state";
 import { blockRootAtEpoch, blockRootAtSlot } from "../accessors.ts";
 import { increaseBalance } from "../balances.ts";
 import { proposerAt } from "../committees/proposers.ts";
-import { TARGET_FLAG } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
 import { stakeByFlags } from "../increments.ts";
 import { checkAttestation, checkSource, isForCurrentEpoch } from "../phase0/attestations.ts";
 import { rulesOf } from "../rules.ts";
 import type { SignatureBatch } from "../signature-batch.ts";
 import type { StateFrom } from "../state-types.ts";
+import { addVotes, TARGET_FLAG } from "../voting-stake.ts";
 import { baseRewardPerIncrement } from "./rewards.ts";
 
 const PROPOSER_REWARD_DENOMINATOR = BigInt(
@@ -48,14 +48,14 @@ export function participationFor(state: StateFrom<"altair">, data: Value<"Attest
 /** Sets the attesters' flags, and rewards the proposer for those that are new. */
 export function recordParticipation(
   state: StateFrom<"altair">,
-  participation: Uint8Column,
+  data: Value<"AttestationData">,
   attesters: Uint32Array,
   flags: number,
 ): void {
   const increment = BigInt(state.spec.preset.EFFECTIVE_BALANCE_INCREMENT);
-  const voters = participation.inPageOrder(attesters);
-  const weighted = stakeByFlags(state, voters, participation.setBits(voters, flags), increment).reduce(
-    (total, stake, added) => total + (stake / increment) * BigInt(weightOfFlags(added)),
+  const { voters, added } = addVotes(state, participationFor(state, data), narrow(data.target.epoch), attesters, flags);
+  const weighted = stakeByFlags(state, voters, added, increment).reduce(
+    (total, stake, newFlags) => total + (stake / increment) * BigInt(weightOfFlags(newFlags)),
     0n,
   );
   const numerator = uint64(weighted * baseRewardPerIncrement(state));
@@ -69,5 +69,5 @@ export function processAttestation(
 ): void {
   const { data } = attestation;
   const { attesters, delay } = checkAttestation(state, attestation, signatures);
-  recordParticipation(state, participationFor(state, data), attesters, participationFlags(state, data, delay));
+  recordParticipation(state, data, attesters, participationFlags(state, data, delay));
 }

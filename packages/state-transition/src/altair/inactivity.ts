@@ -2,10 +2,11 @@ import { GENESIS_EPOCH, maxBigint } from "@cresset/spec";
 import { PAGE_MASK, type Uint64Column, uint64In } from "@cresset/state";
 import { isInInactivityLeak } from "../accessors.ts";
 import { EXACT_LIMIT } from "../balances.ts";
-import { type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
+import type { EpochSurvey } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
 import { forEachRun } from "../registry-pages.ts";
 import type { StateFrom } from "../state-types.ts";
+import { TARGET_FLAG } from "../voting-stake.ts";
 
 function updateRun(
   scores: Uint64Column,

@@ -10,12 +10,13 @@ import {
 import { type BeaconState, PAGE_MASK, putUint64, uint64In } from "@cresset/state";
 import { isInInactivityLeak } from "../accessors.ts";
 import { decreaseBalance, EXACT_LIMIT, increaseBalance, totalActiveBalance } from "../balances.ts";
-import { ALL_FLAGS, type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
+import type { EpochSurvey } from "../epoch-survey.ts";
 import { uint64 } from "../errors.ts";
 import { IRREGULAR, incrementsTable } from "../increments.ts";
 import { forEachRun } from "../registry-pages.ts";
 import { penaltyParameter } from "../rules.ts";
 import type { StateFrom } from "../state-types.ts";
+import { ALL_FLAGS, TARGET_FLAG } from "../voting-stake.ts";
 
 export function baseRewardPerIncrement(state: BeaconState): bigint {
   const { EFFECTIVE_BALANCE_INCREMENT, BASE_REWARD_FACTOR } = state.spec.preset;

@@ -4,7 +4,7 @@ import type { Shuffling } from "./shuffling.ts";
 
 type Bits = Value<"Attestation">["aggregationBits"];
 
-function countBits(bytes: Uint8Array): number {
+export function countBits(bytes: Uint8Array): number {
   let count = 0;
   for (let at = 0; at < bytes.length; at++) for (let rest = bytes[at]; rest !== 0; rest &= rest - 1) count++;
   return count;

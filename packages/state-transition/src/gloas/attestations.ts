@@ -55,5 +55,5 @@ export function processAttestation(
   const { attesters, delay } = checkAttestation(state, attestation, signatures);
   const flags = participationFlags(state, data, delay, parentSlot);
   if (flags !== 0 && isSameSlot(state, data)) addPaymentWeight(state, data, attesters);
-  recordParticipation(state, participationFor(state, data), attesters, flags);
+  recordParticipation(state, data, attesters, flags);
 }

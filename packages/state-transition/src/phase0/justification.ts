@@ -8,8 +8,9 @@ import {
 import type { BeaconState } from "@cresset/state";
 import { blockRootAtEpoch, previousEpoch } from "../accessors.ts";
 import { totalActiveBalance } from "../balances.ts";
-import { type EpochSurvey, targetStake } from "../epoch-survey.ts";
+import type { EpochSurvey } from "../epoch-survey.ts";
 import { rulesOf } from "../rules.ts";
+import { targetStake } from "../voting-stake.ts";
 
 export interface Checkpoints {
   readonly justified: Value<"Checkpoint">;

@@ -2,9 +2,10 @@ import { BASE_REWARDS_PER_EPOCH, GENESIS_EPOCH, integerSquareRoot, maxBigint, ty
 import type { BeaconState } from "@cresset/state";
 import { finalityDelay, isInInactivityLeak, validatorIndex } from "../accessors.ts";
 import { totalActiveBalance } from "../balances.ts";
-import { type EpochSurvey, TARGET_FLAG } from "../epoch-survey.ts";
+import type { EpochSurvey } from "../epoch-survey.ts";
 import { check, uint64 } from "../errors.ts";
 import { penaltyParameter } from "../rules.ts";
+import { TARGET_FLAG } from "../voting-stake.ts";
 import { pendingAttesters } from "./attestations.ts";
 
 /** The previous epoch's rewards and penalties under phase0, by component. `flags` come from the survey. */

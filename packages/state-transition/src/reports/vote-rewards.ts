@@ -1,9 +1,10 @@
 import { COMPOUNDING_WITHDRAWAL_PREFIX } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { AltairRewards } from "../altair/rewards.ts";
-import { ALL_FLAGS, surveyEpoch } from "../epoch-survey.ts";
+import { surveyEpoch } from "../epoch-survey.ts";
 import { Phase0Rewards } from "../phase0/rewards.ts";
 import { rulesOf } from "../rules.ts";
+import { ALL_FLAGS } from "../voting-stake.ts";
 
 /** In Gwei. A penalty is negative. */
 export interface VoteReward {

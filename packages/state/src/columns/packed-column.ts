@@ -6,6 +6,9 @@ import type { Page, Pages } from "./pages.ts";
 
 /** A column of numbers, whose encoding is also its chunks. */
 export abstract class PackedColumn<Kind extends Page> extends Column {
+  /** Cleared by every write. */
+  protected contents: object | undefined;
+
   constructor(
     shape: ColumnShape,
     count: number,
@@ -23,6 +26,13 @@ export abstract class PackedColumn<Kind extends Page> extends Column {
 
   adopt(source: LaneSource): void {
     this.adoptLane(this.pages, source(""), this.chunkShift);
+    this.contents = undefined;
+  }
+
+  /** The same object for as long as nothing is written, in clones too. It tells whether something derived still holds. */
+  get revision(): object {
+    this.contents ??= {};
+    return this.contents;
   }
 
   writeChunks(first: number, count: number, target: Uint8Array): void {

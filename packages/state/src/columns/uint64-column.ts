@@ -2,7 +2,7 @@ import { UINT64_MAX } from "@cresset/spec";
 import { StateRangeError } from "../errors.ts";
 import { MerkleCache } from "../merkle/merkle-cache.ts";
 import type { ColumnShape } from "./column.ts";
-import { isSamePage, type Lane, type LaneSource } from "./lane.ts";
+import { isSamePage, type Lane } from "./lane.ts";
 import { PackedColumn } from "./packed-column.ts";
 import { Pages } from "./pages.ts";
 
@@ -30,8 +30,6 @@ export function putUint64(page: Uint32Array, offset: number, value: number): voi
 
 /** Keeps all 64 bits. `get` and `set` are the fast path on doubles; `getExact` and `setExact` are behind them. */
 export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
-  private contents: object | undefined;
-
   static decode(shape: ColumnShape, bytes: Uint8Array): Uint64Column {
     return Uint64Column.over(shape, bytes.length / 8, Pages.fromBytes(BLANK_UINT64_PAGE, bytes));
   }
@@ -56,17 +54,6 @@ export class Uint64Column extends PackedColumn<Uint32Array<ArrayBuffer>> {
 
   lanes(): Record<string, Lane> {
     return { "": this.pages.lane("numbers", this.count, 8) };
-  }
-
-  override adopt(source: LaneSource): void {
-    super.adopt(source);
-    this.contents = undefined;
-  }
-
-  /** The same object for as long as nothing is written, in clones too. It tells whether something derived still holds. */
-  get revision(): object {
-    this.contents ??= {};
-    return this.contents;
   }
 
   /** The value as `narrow` gives it: exact below 2^53, and `Infinity` for 2^64-1. */

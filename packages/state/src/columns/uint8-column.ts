@@ -31,7 +31,9 @@ export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
   }
 
   clone(shape: ColumnShape = this.shape, tree: MerkleCache = this.treeFor(shape)): Uint8Column {
-    return new Uint8Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+    const copy = new Uint8Column(shape, this.count, tree, this.pages.clone(), this.chunkShift);
+    copy.contents = this.revision;
+    return copy;
   }
 
   lanes(): Record<string, Lane> {
@@ -47,6 +49,7 @@ export class Uint8Column extends PackedColumn<Uint8Array<ArrayBuffer>> {
     if (!(index < this.count)) this.outOfRange(index);
     this.pages.writable(index >>> PAGE_SHIFT)[index & PAGE_MASK] = value;
     this.tree.touch(index >>> this.chunkShift);
+    this.contents = undefined;
   }
 
   /** The elements that lie beside page `index` of a `Uint64Column`. For reading only. */

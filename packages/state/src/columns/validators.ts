@@ -241,6 +241,11 @@ export class Validators extends Column {
     return this.fields.slashed.page(pageIndex);
   }
 
+  /** As a column's `revision`. */
+  get slashedRevision(): object {
+    return this.fields.slashed.revision;
+  }
+
   /** Ascending. */
   slashedIndices(): number[] {
     return this.fields.slashed.indicesOf(1);
