@@ -1,4 +1,5 @@
 // Valid votes from nodes that are stuck on old blocks, which twice cost mainnet its finality.
+import { setTimeout as sleep } from "node:timers/promises";
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import { computeSigningRoot, domainAt, type Value } from "@cresset/spec";
 import { attachCaches, processSlots, SharedCaches, shufflingAt } from "@cresset/state-transition";
@@ -91,6 +92,8 @@ export async function staleVotes(folder: string): Promise<void> {
     const propose = await rig.proposal(slot);
     await rig.moveTo(slot);
     const flood = timed(() => deliver(rig, stale.flat()));
+    // By then the first rebuild is under way.
+    await sleep(300);
     const { ms } = await timed(propose);
     const { result, stallMs } = await flood;
     const isOnTime = ms < spec.config.SLOT_DURATION_MS / 6;

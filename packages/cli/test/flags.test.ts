@@ -117,3 +117,34 @@ test("a switch takes a value after an equals sign, or true or false as the next 
   await expect(parsed(["--archive=maybe"])).rejects.toThrow('--archive: expected true or false, not "maybe"');
   await expect(parsed(["--archive", "--archive=false"])).rejects.toThrow("more than once");
 });
+
+test.each([
+  ["2GiB", 2 ** 31],
+  ["2g", 2 ** 31],
+  ["1.5 GB", 1.5e9],
+  ["768Mi", 768 * 2 ** 20],
+])("--memory-budget %s is %d bytes", async (text, bytes) => {
+  expect(nodeOptionsOf(await parsed(["--memory-budget", text])).memoryBudget).toBe(bytes);
+});
+
+test.each([
+  ["20Mbit", 2.5e6],
+  ["20 Mbps", 2.5e6],
+  ["20mb/s", 2.5e6],
+  ["20MBIT/S", 2.5e6],
+  ["2.5MB", 2.5e6],
+  ["2.5MBps", 2.5e6],
+  ["512KiB/s", 2 ** 19],
+])("--max-bandwidth %s is %d bytes a second", async (text, bytes) => {
+  expect(nodeOptionsOf(await parsed(["--max-bandwidth", text])).peers.maxUpload).toBe(bytes);
+});
+
+test.each([
+  ["--memory-budget", "2048", "with its unit"],
+  ["--memory-budget", "100MiB", "from 512MiB"],
+  ["--max-bandwidth", "20", "in bits"],
+  ["--max-bandwidth", "20mb", "in bits"],
+  ["--max-bandwidth", "1kbit", "256kbit or more"],
+])("%s %s is refused", async (flag, text, advice) => {
+  await expect(parsed([flag, text])).rejects.toThrow(advice);
+});

@@ -150,3 +150,43 @@ test("a full list refuses another element", () => {
   for (let count = 0; count < spec.preset.PENDING_CONSOLIDATIONS_LIMIT; count++) push();
   expect(push).toThrow("pendingConsolidations is full");
 });
+
+describe.each(["fulu", "gloas"])("hashes that a %s state keeps from one root to the next", (fork) => {
+  const { fields } = spec.types[fork].BeaconState;
+
+  test("follow scattered writes to the same groups, on several branches", () => {
+    const random = new Random(5);
+    const initial = Array.from({ length: 6000 }, (_, index) => BigInt(index));
+    const versions = [{ column: stateWith(fork, { balances: initial }).balances, model: initial }];
+    for (let step = 0; step < 60; step++) {
+      const parent = random.pick(versions.slice(-3));
+      const { column, model } = { column: parent.column.clone(), model: [...parent.model] };
+      for (let write = 0; write < 1 + (step % 9); write++) {
+        const index = random.below(model.length);
+        model[index] = BigInt(step);
+        column.set(index, step);
+      }
+      for (let added = 0; added < 13 * (step % 4); added++) column.push(BigInt(model.push(BigInt(model.length + 1))));
+      if (step % 5 > 0) expect(toHex(column.root())).toBe(toHex(fields.balances.hashTreeRoot(model)));
+      versions.push({ column, model });
+    }
+  });
+
+  test("follow a queue that moves up, grows and is written", () => {
+    const random = new Random(6);
+    const deposit = () => randomValue(fields.pendingDeposits.elementType, random);
+    let model = Array.from({ length: 700 }, deposit);
+    let column = stateWith(fork, { pendingDeposits: model }).pendingDeposits;
+    for (let step = 0; step < 12; step++) {
+      const [count, added] = [random.below(40), Array.from({ length: step % 3 }, deposit)];
+      column = column.clone().shifted(count, added);
+      model = [...model.slice(count), ...added, deposit()];
+      column.push(model.at(-1));
+      if (step % 4 === 1) {
+        model[step] = deposit();
+        column.set(step, model[step]);
+      }
+      expect(toHex(column.root())).toBe(toHex(fields.pendingDeposits.hashTreeRoot(model)));
+    }
+  });
+});
