@@ -1,7 +1,7 @@
-// Half of the validators are gone, and with them half of the blocks. Others build on stale blocks and send old statuses.
+// Half of the validators are gone, and most blocks are missed. Others build on stale blocks and send old statuses.
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import { conflictsWithFinality } from "../../packages/node/src/network/chain-status.ts";
-import type { Ballot } from "../node-load/blocks.ts";
+import { type Ballot, sameVoteIn } from "../node-load/blocks.ts";
 import { anchorOf, MOST_RESIDENT_MIB, mark, peakMiB, Rig, timed } from "./rig.ts";
 
 /** A fork begins this many blocks back, in turn. */
@@ -29,10 +29,11 @@ export async function withoutFinality(folder: string, epochs: number): Promise<v
   let ballots: Ballot[] = [];
   for (let epoch = first; epoch < first + epochs; epoch++) {
     const start = performance.now();
-    for (let slot = spec.startSlot(epoch) + 1; slot < spec.startSlot(epoch + 1); slot += 2) {
+    for (let slot = spec.startSlot(epoch) + 1; slot < spec.startSlot(epoch + 1); slot += 4) {
       await rig.moveTo(slot);
-      // Of every other slot's committees all vote, so that half of the stake does.
-      ballots = [await rig.extend(roots[roots.length - 1], slot, ballots, 1)];
+      const ballot = await rig.extend(roots[roots.length - 1], slot, ballots, 1);
+      // The committees of two slots in four vote, which is half of the stake.
+      ballots = [ballot, sameVoteIn(rig.chain.head.state, ballot, slot + 1)];
       roots.push(toHex(ballots[0].data.beaconBlockRoot));
     }
     await rig.extend(

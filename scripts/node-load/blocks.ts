@@ -62,6 +62,13 @@ export function ballotOf(state: BeaconState): Ballot {
   return { data, signingRoot, shuffling: shufflingAt(state, epoch) };
 }
 
+/** For a later slot of the same epoch that has no block. */
+export function sameVoteIn(state: BeaconState, ballot: Ballot, slot: number): Ballot {
+  const data = { ...ballot.data, slot: BigInt(slot) };
+  const root = state.spec.types.phase0.AttestationData.hashTreeRoot(data);
+  return { ...ballot, data, signingRoot: signingRootIn(state, "BEACON_ATTESTER", root) };
+}
+
 function aggregateOf(
   { spec }: BeaconState,
   { ballot, from, to }: Contents["votes"][number],

@@ -26,7 +26,6 @@ export interface BlsReply {
 export interface BlsRequest {
   readonly newSegments: Uint8Array[];
   readonly task: BlsTask;
-  readonly yieldsCore: boolean;
 }
 
 /** About 25 ms of work, which is the longest that a signature waits behind decompression. */
@@ -77,8 +76,6 @@ export class BlsPool implements SignatureVerifier, KeySummer {
   constructor(
     private readonly table: KeyTable,
     threads: number = Math.min(availableParallelism(), MAX_THREADS),
-    /** On Linux, its threads run only as far as the process's others leave a core free. */
-    private readonly yieldsCore = false,
   ) {
     this.pool = new WorkerPool(packageFile("dist/bls.worker.js"), threads);
     const batching = (urgency: Urgency, maxUnderWay: number): SignatureVerifier =>
@@ -139,7 +136,7 @@ export class BlsPool implements SignatureVerifier, KeySummer {
       const sent = this.segmentsSent.get(thread) ?? 0;
       const newSegments = this.table.segmentsFrom(sent);
       this.segmentsSent.set(thread, sent + newSegments.length);
-      return { newSegments, task, yieldsCore: this.yieldsCore };
+      return { newSegments, task };
     }, urgency);
   }
 }

@@ -1,8 +1,14 @@
-import { constants, setPriority } from "node:os";
+import { constants, getPriority, setPriority } from "node:os";
 import type { BlsReply, BlsRequest } from "./bls-pool.ts";
 import { KeyTable } from "./key-table.ts";
 import { sumOfGroup, verifySets } from "./verify-sets.ts";
 import { serveJobs } from "./worker-pool.ts";
+
+/** With this much more niceness a thread gets a tenth of a core that another wants. */
+const NICENESS = 10;
+
+// Signatures must not take the main thread's core. Only on Linux is a priority one thread's own.
+if (process.platform === "linux") setPriority(Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS));
 
 const table = new KeyTable();
 
@@ -14,9 +20,7 @@ function decompress(index: number): void {
   }
 }
 
-serveJobs(({ newSegments, task, yieldsCore }: BlsRequest): BlsReply => {
-  // Elsewhere a priority is the whole process's.
-  if (yieldsCore && process.platform === "linux") setPriority(constants.priority.PRIORITY_LOW);
+serveJobs(({ newSegments, task }: BlsRequest): BlsReply => {
   table.adopt(newSegments);
   if (task.kind === "decompress") task.indices.forEach(decompress);
   return {

@@ -208,7 +208,7 @@ export async function replayBlocks(options: ReplayOptions): Promise<ReplayReport
     options.network.spec,
     options.blockPaths.flatMap((path) => filesIn(path, options.statePath)),
   );
-  const pool = new BlsPool(cachesOf(initial).keyTable, undefined, true);
+  const pool = new BlsPool(cachesOf(initial).keyTable);
   try {
     await pubkeys.of(() => prepareActiveKeys(initial, pool));
     const replay = new Replay(initial, pool);

@@ -14,6 +14,7 @@ import { SignatureBatch } from "./signature-batch.ts";
 /** Each takes tens of milliseconds at mainnet's size. */
 const LONG_STEPS: readonly EpochStepName[] = [
   "rewardsAndPenalties",
+  "pendingDeposits",
   "effectiveBalanceUpdates",
   "proposerLookahead",
   "ptcWindow",
@@ -28,6 +29,7 @@ function* epochInSteps(state: BeaconState): Generator<void> {
   // The last block has fixed this one's seed, and no step changes who is active so soon.
   const newest = state.epoch + state.spec.preset.MIN_SEED_LOOKAHEAD + 1;
   if (state.validators.length >= MIN_VALIDATORS_TO_SHUFFLE_ASIDE) shufflingAt(state, newest).shuffleAside();
+  yield;
   const survey = surveyEpoch(state);
   for (const name of EPOCH_STEPS) {
     if (epochSteps[name] !== undefined && LONG_STEPS.includes(name)) yield;

@@ -138,5 +138,5 @@ it("comes to the same state across a fork when it pauses within each epoch", asy
   let pauses = 0;
   const paused = await processSlotsPausing(state.clone(), 25, async () => pauses++);
   expect(paused.root()).toEqual(processSlots(state, 25).root());
-  expect([paused.forkName, pauses]).toEqual(["gloas", 13]);
+  expect([paused.forkName, pauses]).toEqual(["gloas", 19]);
 });
