@@ -74,7 +74,7 @@ export class Chain {
   readonly eras: Eras;
   readonly lightClient: Omit<LightClientData, "open" | "addBlock" | "setHead">;
   readonly votes: VoteIntake;
-  readonly work: Pick<WorkQueue, "run" | "judge">;
+  readonly work: Pick<WorkQueue, "run" | "judge" | "isBehind">;
 
   private constructor(private readonly parts: ChainParts) {
     this.spec = parts.context.spec;

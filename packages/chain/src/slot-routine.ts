@@ -17,8 +17,8 @@ import type { StateKeeper } from "./states/state-keeper.ts";
 
 /** By now the slot's block has nearly always come, and there is still time for an epoch's processing. */
 const PREPARATION_SHARE_OF_SLOT = 0.75;
-/** Between the slot's votes and its aggregates, which are the first to need the sums. */
-const KEY_SUM_SHARE_OF_SLOT = 0.42;
+/** In every fork, this lies between the slot's votes and its aggregates. */
+const LULL_SHARE_OF_SLOT = 0.42;
 /** Further behind the clock we are syncing. Through a run of empty epochs, each prepared state leads to the next. */
 const MAX_PREPARATION_EPOCHS = 2;
 
@@ -62,15 +62,16 @@ export function runSlotRoutine(routine: Routine): Cancel {
     background.start("Could not prepare the next slot's state", states.at(next, "small").then(warm));
   };
 
-  const sumKeys = (slot: number): void => {
+  const useLull = (slot: number): void => {
     const { state } = writer.head;
+    if (writer.head.slot === slot) prepareNextSlot(slot);
     if (keySummer === undefined || Math.abs(spec.epochAt(slot) - state.epoch) > 1) return;
     background.start("Could not sum the committees' keys ahead", sumCommitteeKeys(state, slot, keySummer));
   };
 
   const cancels = [
     clock.everySlot(beginSlot),
-    clock.everySlot(sumKeys, Math.floor(spec.config.SLOT_DURATION_MS * KEY_SUM_SHARE_OF_SLOT)),
+    clock.everySlot(useLull, Math.floor(spec.config.SLOT_DURATION_MS * LULL_SHARE_OF_SLOT)),
     driver?.followRestarts(background),
     clock.everySlot(prepareNextSlot, preparationTime),
     events.on("head", ({ head }) => {

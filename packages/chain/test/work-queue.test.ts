@@ -85,3 +85,17 @@ it("keeps its tasks in a ring that behaves as a list does", () => {
   });
   fc.assert(property, { seed: 1 });
 });
+
+it("says when it is behind on votes, and drops those that are too late to pass on, but none that we aggregate", async () => {
+  const clock = new ManualClock(0);
+  const queue = new WorkQueue(clock, new Registry());
+  const judged = (kind) => queue.judge(kind, async () => accept(0));
+  const early = [judged("vote"), judged("duty_vote")];
+  clock.set(2000);
+  expect(queue.isBehind("vote")).toBe(false);
+  const later = judged("vote");
+  clock.set(4001);
+  expect([queue.isBehind("vote"), queue.isBehind("duty_vote")]).toEqual([true, false]);
+  expect((await Promise.all([...early, later])).map(({ kind }) => kind)).toEqual(["ignore", "accept", "accept"]);
+  expect(queue.isBehind("vote")).toBe(false);
+});

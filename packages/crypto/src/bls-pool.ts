@@ -66,8 +66,10 @@ function shareOut(sets: readonly SignatureSet[], count: number): number[][] {
  * blocks: it spreads over all threads, and goes before everything else.
  */
 export class BlsPool implements SignatureVerifier, KeySummer {
-  /** For votes and other small messages. It leaves one thread to blocks, if there are several. */
+  /** For aggregates and other small messages. It leaves one thread to blocks, if there are several. */
   readonly batched: SignatureVerifier;
+  /** The same for the single votes of strangers, which wait for all of those. */
+  readonly bulk: SignatureVerifier;
   /** For what nobody waits for yet. It uses one thread, and only when no other signature is waiting. */
   readonly background: SignatureVerifier;
   private readonly pool: WorkerPool<BlsRequest, BlsReply>;
@@ -81,6 +83,7 @@ export class BlsPool implements SignatureVerifier, KeySummer {
     const batching = (urgency: Urgency, maxUnderWay: number): SignatureVerifier =>
       new BatchingVerifier((sets) => this.verifyOnOneThread(sets, urgency), maxUnderWay);
     this.batched = batching("ordinary", Math.max(1, threads - 1));
+    this.bulk = batching("bulk", threads);
     this.background = batching("background", 1);
   }
 
@@ -104,7 +107,7 @@ export class BlsPool implements SignatureVerifier, KeySummer {
     return (await this.run({ kind: "verify", sets: sets.map(detached) }, urgency)).verdicts;
   }
 
-  /** On one thread, in short jobs that take turns with votes. */
+  /** On one thread, in short jobs that take turns with aggregates. */
   async sumKeys(groups: readonly Uint32Array[]): Promise<(Uint8Array | undefined)[]> {
     const sums: (Uint8Array | undefined)[] = [];
     while (sums.length < groups.length) {

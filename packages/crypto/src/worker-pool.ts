@@ -12,7 +12,7 @@ interface Job<Request, Result> {
 export class WorkerPoolError extends Error {}
 
 /** The most urgent first. */
-const URGENCIES = ["urgent", "ordinary", "background"] as const;
+const URGENCIES = ["urgent", "ordinary", "bulk", "background"] as const;
 
 export type Urgency = (typeof URGENCIES)[number];
 
@@ -23,7 +23,12 @@ const MAX_WAITING_JOBS = 16_384;
 export class WorkerPool<Request, Result> {
   private readonly idle: Worker[] = [];
   private readonly busy = new Map<Worker, Job<Request, Result>>();
-  private readonly waiting: Record<Urgency, Job<Request, Result>[]> = { urgent: [], ordinary: [], background: [] };
+  private readonly waiting: Record<Urgency, Job<Request, Result>[]> = {
+    urgent: [],
+    ordinary: [],
+    bulk: [],
+    background: [],
+  };
   private closed = false;
 
   constructor(

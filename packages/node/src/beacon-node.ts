@@ -6,7 +6,7 @@ import { EarlyThread } from "@cresset/p2p";
 import { isLocalSpec } from "@cresset/spec";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
-import { cacheScaleOf } from "./memory-budget.ts";
+import { cacheScaleOf, restrainHeaps } from "./memory-budget.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
 import { logEverySlot } from "./slot-line.ts";
 import { preloadKzg } from "./start/blob-support.ts";
@@ -53,12 +53,13 @@ function networkOptionsOf({ peers, network, datadir, memoryBudget }: NodeOptions
 
 async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<BeaconNode> {
   const { logger, onFailure } = options;
+  restrainHeaps();
   const registry = new Registry();
   const earlyThread = cleanup.closing(new EarlyThread());
   const { chain, verifier, store } = await openChain(options, registry, cleanup);
   for (const warning of options.network.warnings) logger.warn(warning);
 
-  const pools = new Pools({ chain, verifier: verifier.batched, registry, log: logger });
+  const pools = new Pools({ chain, verifier: verifier.batched, bulkVerifier: verifier.bulk, registry, log: logger });
   await keepPools(chain, pools, store, logger, cleanup);
   cleanup.closing(watchDisk(chain, store, logger, registry));
   cleanup.closing(startScrub(chain, store, logger, registry));

@@ -1,4 +1,5 @@
 // From `--memory-budget` to the size of every cache and queue whose size is ours to choose.
+import { setFlagsFromString } from "node:v8";
 import type { Logger } from "pino";
 
 const MIB = 2 ** 20;
@@ -25,4 +26,9 @@ export function warnIfOverBudget(budget: number | undefined, validators: number,
     { validators, neededMiB: Math.ceil(needed / MIB) },
     "This network needs more memory than --memory-budget, even with the smallest caches",
   );
+}
+
+/** On a large machine V8 would let each thread's heap grow to four times what it holds before it collects. */
+export function restrainHeaps(): void {
+  setFlagsFromString("--heap-growing-percent=50");
 }

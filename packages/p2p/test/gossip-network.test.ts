@@ -92,3 +92,34 @@ it.each([
   expect(node.logged(`gossip_${rule}`)).toBe(true);
   expect(judged).toBeLessThanOrEqual(mostJudged);
 });
+
+it("drops votes unread while the chain is behind on them, but for those that we aggregate", async () => {
+  const heard = [];
+  const hear = async (_message, _peer, subnet) => accept(heard.push(subnet ?? "exit"));
+  const listener = await startAtSlot({
+    validators: { beacon_attestation: hear, voluntary_exit: hear },
+    subscribeAllSubnets: true,
+  });
+  let isBehind = true;
+  listener.p2p.gossip.follow({ activeValidators: () => 64, isFarBehind: () => false, isBehindOnVotes: () => isBehind });
+  listener.p2p.gossip.addAttesterDuties([{ slot: SLOT, subnet: 5, isAggregator: true }]);
+  const { p2p } = await startAtSlot({ staticPeers: [listener.tcp] });
+  const send = (name, subnet) => until(() => p2p.gossip.publish(name, messageOf(name), subnet));
+  // The network thread hears of the main thread's load with each message that passes between them.
+  const sendExit = async () => {
+    const count = heard.length;
+    await send("voluntary_exit");
+    await until(() => heard.length > count);
+    await listener.p2p.request(p2p.identity().peerId, "ping", 0n);
+  };
+  await sendExit();
+  await send("beacon_attestation", 4);
+  await send("beacon_attestation", 5);
+  await until(() => heard.includes(5));
+  isBehind = false;
+  await sendExit();
+  await send("beacon_attestation", 6);
+  await until(() => heard.includes(6));
+  expect(heard).toEqual(["exit", 5, "exit", 6]);
+  await until(async () => /reason="overload"\} 1/.test(await listener.registry.metrics()));
+});

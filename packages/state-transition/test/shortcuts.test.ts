@@ -1,7 +1,7 @@
 // What a state carries forward to spare work must equal what the work would give.
 import { aggregateSignatures, BlsPool, SecretKey, sha256, verifySets } from "@cresset/crypto";
 import { BitArray, localSpec, UINT64_MAX } from "@cresset/spec";
-import { defaultState } from "@cresset/state";
+import { decodeStateOfFork, defaultState } from "@cresset/state";
 import { expect, it, onTestFinished } from "vitest";
 import { Random } from "../../../test-support/random-values.ts";
 import { findActiveIndices } from "../src/committees/active-set.ts";
@@ -139,4 +139,18 @@ it("comes to the same state across a fork when it pauses within each epoch", asy
   const paused = await processSlotsPausing(state.clone(), 25, async () => pauses++);
   expect(paused.root()).toEqual(processSlots(state, 25).root());
   expect([paused.forkName, pauses]).toEqual(["gloas", 19]);
+});
+
+it("gives a large registry, whose shuffle begins before the epoch's steps, the committees that follow from its result", () => {
+  const state = stateOf(66_000, 10);
+  for (let index = 0; index < 66_000; index++) {
+    state.balances.push(index % 1000 === 0 ? ETH : 32n * ETH);
+    state.previousEpochParticipation.push(7);
+    state.inactivityScores.push(0n);
+  }
+  state.validators.exitEpoch.set(5, 12);
+  processSlots(state, spec.startSlot(11));
+  const fresh = decodeStateOfFork(spec, "fulu", state.encode());
+  expect(shufflingAt(state, 12).job).toBeDefined();
+  expect(shufflingAt(state, 12).shuffled.join()).toBe(shufflingAt(fresh, 12).shuffled.join());
 });

@@ -1,4 +1,4 @@
-import { fromHex, type SignatureVerifier } from "@cresset/crypto";
+import { fromHex, type Hex, type SignatureVerifier } from "@cresset/crypto";
 import {
   accept,
   type BitArray,
@@ -53,14 +53,20 @@ export class AttestationVerifier {
   private readonly attesters = new SeenValidators();
   private readonly aggregators = new SeenValidators();
   private readonly aggregates = new SeenAggregates();
+  private latest: { readonly data: Value<"AttestationData">; readonly root: Hex } | undefined;
 
   constructor(
     private readonly chain: Chain,
     private readonly verifier: SignatureVerifier,
+    private readonly bulkVerifier: SignatureVerifier,
     private readonly blocks: VotedBlocks,
   ) {}
 
-  async single(attestation: UnaggregatedAttestation, givenSubnet?: number): Promise<Verdict<Verified<SingleVote>>> {
+  async single(
+    attestation: UnaggregatedAttestation,
+    givenSubnet: number | undefined,
+    isBulk: boolean,
+  ): Promise<Verdict<Verified<SingleVote>>> {
     const { spec } = this.chain;
     const { data, signature } = attestation;
     const [slot, epoch] = [narrow(data.slot), narrow(data.target.epoch)];
@@ -82,9 +88,9 @@ export class AttestationVerifier {
     const attester = committee[seat.value];
     if (this.attesters.has(epoch, attester)) return repeated;
 
-    const dataRoot = dataRootOf(spec, data);
+    const dataRoot = this.rootOf(data);
     const signed = { signers: attester, domain: "BEACON_ATTESTER", root: fromHex(dataRoot), signature } as const;
-    const [isValid] = await this.verifier.verify([signatureSetAt(state, slot, signed)]);
+    const [isValid] = await (isBulk ? this.bulkVerifier : this.verifier).verify([signatureSetAt(state, slot, signed)]);
     if (!isValid) return reject("vote_signature");
     // Another may have been accepted while this one was with the verifier.
     if (this.attesters.has(epoch, attester)) return repeated;
@@ -104,7 +110,7 @@ export class AttestationVerifier {
     if (indices.length !== 1) return reject("aggregate_committee_count", `${indices.length} committees are named`);
 
     const [committeeIndex] = indices;
-    const dataRoot = dataRootOf(spec, data);
+    const dataRoot = this.rootOf(data);
     const key = voteKey(dataRoot, committeeIndex);
     const repetition = (): Refusal | undefined => {
       if (this.aggregates.covers(slot, key, bits)) return ignore("aggregate_already_seen");
@@ -156,5 +162,15 @@ export class AttestationVerifier {
     this.attesters.dropBefore(oldestEpoch);
     this.aggregators.dropBefore(oldestEpoch);
     this.aggregates.dropBefore(spec.startSlot(oldestEpoch));
+  }
+
+  /** Nearly all of a slot's votes are for the same. */
+  private rootOf(data: Value<"AttestationData">): Hex {
+    const { spec } = this.chain;
+    const type = spec.types.phase0.AttestationData;
+    if (this.latest === undefined || !type.equals(this.latest.data, data)) {
+      this.latest = { data: type.clone(data), root: dataRootOf(spec, data) };
+    }
+    return this.latest.root;
   }
 }

@@ -37,6 +37,8 @@ export interface PoolsOptions {
   readonly chain: Chain;
   /** The chain's own. */
   readonly verifier: SignatureVerifier;
+  /** For the votes that no validator of ours needs. By default, `verifier`. */
+  readonly bulkVerifier?: SignatureVerifier;
   readonly registry: Registry;
   readonly log?: Logger;
 }
@@ -66,7 +68,7 @@ export class Pools {
   private readonly verdicts: Counter<"message" | "verdict" | "rule">;
   private prunedSlot: number | undefined;
 
-  constructor({ chain, verifier, registry, log }: PoolsOptions) {
+  constructor({ chain, verifier, bulkVerifier = verifier, registry, log }: PoolsOptions) {
     this.events = new Emitter(log);
     this.liveness = new Liveness(chain);
     this.chain = chain;
@@ -74,7 +76,7 @@ export class Pools {
     this.sync = new SyncPool(chain.spec);
     this.payloadVotes = new PayloadVotePool(chain.spec);
     const blocks = new VotedBlocks(chain);
-    this.attestationVerifier = new AttestationVerifier(chain, verifier, blocks);
+    this.attestationVerifier = new AttestationVerifier(chain, verifier, bulkVerifier, blocks);
     this.syncVerifier = new SyncVerifier(chain, verifier);
     this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier, blocks);
     this.voluntaryExits = new OperationPool(chain, verifier, EXIT_RULES);
@@ -91,13 +93,22 @@ export class Pools {
     });
   }
 
-  submitAttestation(attestation: UnaggregatedAttestation, subnet?: number): Promise<Verdict<SingleVote>> {
-    return this.submit("attestation", attestation, this.attestationVerifier.single(attestation, subnet), (vote) => {
-      this.attestations.signaturesOf(vote)?.addSingle(vote.seat, vote.signature);
-      const voters = [vote.committee[vote.seat]];
-      this.chain.votes.addAttestation(vote.data, voters);
-      this.liveness.note(narrow(vote.data.slot), voters);
-    });
+  submitAttestation(
+    attestation: UnaggregatedAttestation,
+    subnet?: number,
+    isBulk = false,
+  ): Promise<Verdict<SingleVote>> {
+    return this.submit(
+      "attestation",
+      attestation,
+      this.attestationVerifier.single(attestation, subnet, isBulk),
+      (vote) => {
+        this.attestations.signaturesOf(vote)?.addSingle(vote.seat, vote.signature);
+        const voters = [vote.committee[vote.seat]];
+        this.chain.votes.addAttestation(vote.data, voters);
+        this.liveness.note(narrow(vote.data.slot), voters);
+      },
+    );
   }
 
   submitAggregate(signed: Value<"SignedAggregateAndProof">): Promise<Verdict<AggregateVote>> {

@@ -5,6 +5,8 @@ export interface WorkLimits {
   readonly concurrency: number;
   /** With `newest`, a full queue drops its oldest task. With `oldest`, it refuses the new one. */
   readonly first: "oldest" | "newest";
+  /** A task that has waited for this long is dropped. From half of it on, its kind counts as behind. */
+  readonly maxWaitMs?: number;
 }
 
 /**
@@ -24,7 +26,10 @@ export const PRIORITIES = {
   /** Builders' bids and proposers' preferences. */
   bid: { length: 1024, concurrency: 32, first: "newest" },
   sync_message: { length: 2048, concurrency: 512, first: "newest" },
-  vote: { length: 32_768, concurrency: 2048, first: "newest" },
+  /** Those that one of our validators is to aggregate. */
+  duty_vote: { length: 4096, concurrency: 512, first: "newest" },
+  /** Later than this, gossip no longer passes one on, and an aggregate is about to bring it. */
+  vote: { length: 32_768, concurrency: 2048, first: "newest", maxWaitMs: 4000 },
   /** Exits, slashings, credential changes and light-client updates. */
   operation: { length: 4096, concurrency: 16, first: "oldest" },
   /** One read for a peer's request, never a whole answer: a slow peer must not hold a place. */

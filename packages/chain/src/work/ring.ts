@@ -10,6 +10,10 @@ export class Ring<Item> {
     return this.length === this.capacity;
   }
 
+  get oldest(): Item | undefined {
+    return this.length === 0 ? undefined : this.items[this.start];
+  }
+
   push(item: Item): void {
     if (this.isFull) throw new RangeError(`the ring already holds ${this.capacity} items`);
     this.items[(this.start + this.length++) % this.capacity] = item;

@@ -54,7 +54,11 @@ export class WorkQueue {
     };
     gauge("cresset_work_waiting", "Tasks in the work queue", (lane) => lane.waiting.length);
     gauge("cresset_work_running", "Tasks that have started and not ended", (lane) => lane.running);
-    this.dropped = new Counter({ ...common, name: "cresset_work_dropped_total", help: "Tasks lost to a full queue" });
+    this.dropped = new Counter({
+      ...common,
+      name: "cresset_work_dropped_total",
+      help: "Tasks lost to a full or slow queue",
+    });
     this.waitSeconds = new Histogram({
       ...common,
       name: "cresset_work_wait_seconds",
@@ -71,6 +75,12 @@ export class WorkQueue {
   /** As `run`, but a message that finds no room is ignored. */
   judge<T>(kind: WorkKind, task: () => Promise<Verdict<T>>): Promise<Verdict<T>> {
     return this.add(kind, task, ignore);
+  }
+
+  /** Whether more work of this kind would only wait until it is dropped. */
+  isBehind(kind: WorkKind): boolean {
+    const lane = this.lanes.get(kind);
+    return lane !== undefined && this.longestWait(lane) > (lane.maxWaitMs ?? Number.POSITIVE_INFINITY) / 2;
   }
 
   /** Refuses what waits and whatever comes later, and resolves when the tasks under way have ended. */
@@ -111,6 +121,18 @@ export class WorkQueue {
     this.requestTurn();
   }
 
+  private longestWait({ waiting }: Lane): number {
+    const { oldest } = waiting;
+    return oldest === undefined ? 0 : this.clock.now() - oldest.queuedAt;
+  }
+
+  private dropOverdue(lane: Lane): void {
+    while (lane.maxWaitMs !== undefined && this.longestWait(lane) > lane.maxWaitMs) {
+      this.dropped.inc({ kind: lane.kind });
+      lane.waiting.take("oldest")?.refuse("work_queue_full");
+    }
+  }
+
   private requestTurn(): void {
     if (this.isTurnDue) return;
     this.isTurnDue = true;
@@ -121,6 +143,7 @@ export class WorkQueue {
     this.isTurnDue = false;
     let starts = 0;
     for (const lane of this.lanes.values()) {
+      this.dropOverdue(lane);
       while (starts < STARTS_PER_TURN && lane.running < lane.concurrency) {
         const task = lane.waiting.take(lane.first);
         if (task === undefined) break;

@@ -1,5 +1,5 @@
 // Takes each gossip topic through the work queue to the chain or to its pools.
-import type { Chain, Pools, WorkKind } from "@cresset/chain";
+import type { Chain, Pools, UnaggregatedAttestation, WorkKind } from "@cresset/chain";
 import type { GossipValidators, PeerId } from "@cresset/p2p";
 import { ignore, type Verdict } from "@cresset/spec";
 import type { ColumnSidecar } from "@cresset/state-transition";
@@ -39,6 +39,8 @@ export interface GossipJudgeParts {
   readonly fetch: (missing: Missing, peer: PeerId) => void;
   /** A message turned out invalid after gossip had been told to ignore it. */
   readonly onLateReject: (peer: PeerId, rule: string) => void;
+  /** Whether one of our validators is about to aggregate this subnet's votes. */
+  readonly isAggregating?: (subnet: number) => boolean;
   readonly registry: Registry;
 }
 
@@ -49,7 +51,7 @@ export class GossipJudge {
   private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;
 
-  constructor({ chain, pools, fetch, onLateReject, registry }: GossipJudgeParts) {
+  constructor({ chain, pools, fetch, onLateReject, isAggregating, registry }: GossipJudgeParts) {
     this.chain = chain;
     this.onLateReject = onLateReject;
     this.lightClient = new LightClientGossip(chain);
@@ -63,6 +65,8 @@ export class GossipJudge {
       (message: Message, peer: PeerId, subnet?: number): Judgement =>
         this.judge({ kind, peer, places: placesOf(message), submit: () => submit(message, subnet) });
 
+    const viaDuty = via<UnaggregatedAttestation>("duty_vote", (vote, subnet) => pools.submitAttestation(vote, subnet));
+    const viaBulk = via<UnaggregatedAttestation>("vote", (vote, subnet) => pools.submitAttestation(vote, subnet, true));
     this.validators = {
       // The chain itself holds blocks and payloads that have to wait.
       beacon_block: (block, origin) =>
@@ -81,7 +85,8 @@ export class GossipJudge {
       execution_payload_bid: via("bid", (bid) => pools.submitBid(bid)),
       proposer_preferences: via("bid", (preferences) => pools.submitProposerPreferences(preferences)),
       sync_committee: via("sync_message", (message, subnet) => pools.submitSyncMessage(message, subnet)),
-      beacon_attestation: via("vote", (vote, subnet) => pools.submitAttestation(vote, subnet)),
+      beacon_attestation: (vote, peer, subnet) =>
+        (subnet !== undefined && isAggregating?.(subnet) ? viaDuty : viaBulk)(vote, peer, subnet),
       light_client_finality_update: via("operation", (update) => this.lightClient.judgeFinality(update)),
       light_client_optimistic_update: via("operation", (update) => this.lightClient.judgeOptimistic(update)),
       voluntary_exit: via("operation", (exit) => pools.submitVoluntaryExit(exit)),

@@ -56,6 +56,7 @@ export async function startNetwork({
     chain,
     pools,
     fetch: (missing, origin) => sync.onMissing({ ...missing, origin }),
+    isAggregating: (subnet) => p2p.gossip.isAggregating(subnet),
     onLateReject: (peer, rule) => p2p.reportFault(peer, rule, "major"),
     registry,
   });
@@ -105,6 +106,7 @@ export async function startNetwork({
     activeValidators: () => activeIndicesAt(chain.head.state, chain.head.state.epoch).length,
     // A stalled node goes on hearing votes, or a chain that had halted could never justify again.
     isFarBehind: isCatchingUp,
+    isBehindOnVotes: () => chain.work.isBehind("vote"),
   });
   const followCustody = (): void => p2p.setCustody(chain.custody.advertisedCount, chain.custody.subscribedColumns);
   await p2p.start();

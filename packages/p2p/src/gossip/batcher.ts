@@ -13,6 +13,10 @@ export class Batcher<Item> {
     private readonly gather: () => Promise<unknown>,
   ) {}
 
+  get waiting(): number {
+    return this.queue.length;
+  }
+
   add(item: Item): void {
     this.queue.push(item);
     if (!this.isSending) void this.drain();

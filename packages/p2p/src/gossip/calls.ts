@@ -37,7 +37,7 @@ export interface WireVerdict {
   readonly outcome: GossipOutcome;
 }
 
-export type DropReason = "not_joined" | "undecodable" | "peer_rate" | "queue_full";
+export type DropReason = "not_joined" | "undecodable" | "peer_rate" | "queue_full" | "overload";
 
 /** The router's state, and what it has dealt with alone since its last report. */
 export interface RouterReport {
@@ -61,6 +61,10 @@ export interface GossipNetworkCalls {
   publish(message: { topic: string; bytes: Uint8Array }): Promise<number>;
   settleGossip(verdicts: readonly WireVerdict[]): void;
   scoreTopics(parameters: Readonly<Record<string, TopicScoreParams>>): void;
+  /** The topics whose messages are dropped unread while either thread is behind. */
+  markSheddable(topics: readonly string[]): void;
+  /** Whether the main thread is. */
+  shedVotes(isBehind: boolean): void;
   /** This many slots have begun, which renews what peers may send. */
   passSlots(count: number): void;
 }

@@ -38,6 +38,8 @@ export interface GossipChain {
   activeValidators(): number;
   /** Read once a slot. While it holds, we are only on the topics of blocks and payloads. */
   isFarBehind(): boolean;
+  /** Read with each batch of messages or verdicts. While it holds, votes that we do not aggregate are dropped unread. */
+  isBehindOnVotes?(): boolean;
 }
 
 export interface GossipParts extends GossipOptions {
@@ -64,15 +66,17 @@ export class Gossip {
   private readonly accepted = new Map<string, number>();
   private chain: GossipChain = { activeValidators: () => 0, isFarBehind: () => false };
   private subscriptions: Subscriptions | undefined;
-  private plan: Plan = { joined: [], advertised: NO_SUBNETS, needed: NO_SUBNETS, neededColumns: [] };
+  private plan: Plan = { joined: [], aggregated: [], advertised: NO_SUBNETS, needed: NO_SUBNETS, neededColumns: [] };
   private columns: readonly number[] = [];
   private scores: ReadonlyMap<PeerId, number> = new Map();
   private cancelSlots: Cancel | undefined;
+  private isShedding = false;
   private isClosed = false;
 
   readonly calls: GossipMainCalls = {
     judgeGossip: (messages) => {
       for (const message of messages) void this.settle(message);
+      this.followLoad();
     },
     reportGossip: (report) => this.takeReport(report),
   };
@@ -82,7 +86,10 @@ export class Gossip {
     this.duties = new SubnetDuties(parts.digests.spec, new CacheCounter("subnet_duties", parts.registry));
     this.metrics = new GossipMetrics(parts.registry, this.topics);
     // The call fails only when the network thread has gone, and with it the messages.
-    this.verdicts = new Batcher((batch) => parts.network.call("settleGossip", batch).catch(() => {}), nextTurn);
+    this.verdicts = new Batcher((batch) => {
+      this.followLoad();
+      return parts.network.call("settleGossip", batch).catch(() => {});
+    }, nextTurn);
   }
 
   get settings(): GossipSettings {
@@ -120,6 +127,10 @@ export class Gossip {
   /** At most 100, and 0 for a stranger; see `GOSSIP_THRESHOLDS`. An honest peer may dip a little below 0. */
   scoreOf(peer: PeerId): number {
     return this.scores.get(peer) ?? 0;
+  }
+
+  isAggregating(subnet: number): boolean {
+    return this.plan.aggregated.includes(subnet);
   }
 
   /** Call it before `start`. Without it, the network counts as tiny and the node as synced. */
@@ -189,6 +200,12 @@ export class Gossip {
     return peers;
   }
 
+  private followLoad(): void {
+    const isBehind = this.chain.isBehindOnVotes?.() ?? false;
+    if (isBehind !== this.isShedding) this.parts.network.notify("shedVotes", isBehind);
+    this.isShedding = isBehind;
+  }
+
   private replan(): void {
     if (this.subscriptions === undefined || this.isClosed) return;
     const before = this.plan;
@@ -198,7 +215,14 @@ export class Gossip {
     if (joined.length !== before.joined.length || before.joined.some((topic, at) => topic.id !== joined[at])) {
       this.parts.network.notify("subscribe", joined);
     }
-    if (isDeepStrictEqual({ ...plan, joined }, { ...before, joined })) return;
+    const { aggregated } = plan;
+    const sheddable = ({ joined: topics, aggregated: spared }: Plan): string[] =>
+      topics
+        .filter(({ name, subnet = -1 }) => name === "beacon_attestation" && !spared.includes(subnet))
+        .map(({ id }) => id);
+    if (!isDeepStrictEqual(sheddable(plan), sheddable(before)))
+      this.parts.network.notify("markSheddable", sheddable(plan));
+    if (isDeepStrictEqual({ ...plan, joined }, { ...before, joined, aggregated })) return;
     for (const listener of this.subnetListeners) listener();
   }
 

@@ -12,6 +12,8 @@ export interface Subnets {
 
 export interface Plan {
   readonly joined: readonly Topic[];
+  /** The subnets whose votes one of our validators aggregates in this slot. */
+  readonly aggregated: readonly number[];
   readonly advertised: Subnets;
   readonly needed: Subnets;
   /** The columns that peers must cover, which is none until Fulu is near. */
@@ -64,6 +66,7 @@ export class Subscriptions {
     };
     return {
       joined: this.topics.filter(isJoined),
+      aggregated: aggregating.filter((duty) => duty.slot === slot).map((duty) => duty.subnet),
       advertised: { attnets, syncnets },
       needed: { attnets: [...new Set([...upcoming.map((duty) => duty.subnet), ...attnets])], syncnets },
       neededColumns: isForkFrom(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS), "fulu") ? columns : [],

@@ -32,6 +32,8 @@ const RESULTS: Record<GossipOutcome, TopicValidatorResult> = {
 
 /** How long a vote waits for others to cross to the main thread with. */
 const GATHER_MS = 5;
+/** With more than these waiting to cross, the main thread is behind. */
+const MAX_WAITING_TO_CROSS = 4096;
 /** Of one peer in one report: far more than a ban takes. */
 const MAX_FAULTS = 32;
 
@@ -67,6 +69,8 @@ export class GossipRouter {
   private readonly drops = new Map<string, { topic: string; reason: DropReason; count: number }>();
   private readonly faults = new Map<PeerId, string[]>();
   private readonly withheld = new Map<string, number>();
+  private sheddable = new Set<string>();
+  private isMainBehind = false;
   private nextTicket = 0;
   private isReporting = false;
 
@@ -75,6 +79,12 @@ export class GossipRouter {
     publish: ({ topic, bytes }) => this.publish(topic, bytes),
     settleGossip: (verdicts) => this.settle(verdicts),
     scoreTopics: (parameters) => void Object.assign(this.router.score.params.topics, parameters),
+    markSheddable: (topics) => {
+      this.sheddable = new Set(topics);
+    },
+    shedVotes: (isBehind) => {
+      this.isMainBehind = isBehind;
+    },
     passSlots: (count) => this.rates.passSlots(count),
   };
 
@@ -167,6 +177,10 @@ export class GossipRouter {
 
   /** Decided before the message is unpacked, hashed or remembered. */
   private admits(topic: WireTopic, peer: PeerId, packed: Uint8Array | undefined): boolean {
+    if ((this.isMainBehind || this.batches.waiting > MAX_WAITING_TO_CROSS) && this.sheddable.has(topic.id)) {
+      this.drop(topic.id, "overload");
+      return false;
+    }
     const arrival = this.rates.arrive(topic, peer, declaredSize(packed));
     if (arrival === "flood") this.blame(peer, "gossip_flood");
     if (arrival === "allowed" && this.router.mesh.has(topic.id)) return true;

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { WireTopic } from "../gossip/calls.ts";
 
 /** The id of a gossip message that decompressed. One that does not is dropped before it needs an id. */
@@ -7,11 +7,9 @@ export function messageId(
   topic: Pick<WireTopic, "id" | "idCoversTopic">,
   decompressed: Uint8Array,
 ): Uint8Array {
-  const hash = createHash("sha256").update(validSnappyDomain);
-  if (topic.idCoversTopic) {
-    const length = Buffer.alloc(8);
-    length.writeUInt32LE(Buffer.byteLength(topic.id));
-    hash.update(length).update(topic.id);
-  }
-  return hash.update(decompressed).digest().subarray(0, 20);
+  const name = topic.idCoversTopic ? Buffer.from(topic.id) : new Uint8Array(0);
+  const length = Buffer.allocUnsafe(topic.idCoversTopic ? 8 : 0).fill(0);
+  if (topic.idCoversTopic) length.writeUInt32LE(name.length);
+  // For a vote, copying it costs far less than the object that would hash it in parts.
+  return hash("sha256", Buffer.concat([validSnappyDomain, length, name, decompressed]), "buffer").subarray(0, 20);
 }
