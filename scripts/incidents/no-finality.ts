@@ -5,7 +5,7 @@ import { type Ballot, sameVoteIn } from "../node-load/blocks.ts";
 import { anchorOf, MOST_RESIDENT_MIB, mark, peakMiB, Rig, timed } from "./rig.ts";
 
 /** A fork begins this many blocks back, in turn. */
-const FORK_DEPTHS = [2, 20, 70];
+const FORK_DEPTHS = [3, 12, 40];
 
 async function sendStaleStatuses({ chain }: Rig, roots: readonly Hex[]): Promise<void> {
   for (let peer = 0; peer < 100; peer++) {
@@ -36,6 +36,8 @@ export async function withoutFinality(folder: string, epochs: number): Promise<v
       ballots = [ballot, sameVoteIn(rig.chain.head.state, ballot, slot + 1)];
       roots.push(toHex(ballots[0].data.beaconBlockRoot));
     }
+    // Too late in its slot for the proposer's boost.
+    await rig.moveTo(spec.startSlot(epoch + 1) - 2, 0.4);
     await rig.extend(
       roots.at(-FORK_DEPTHS[epoch % FORK_DEPTHS.length]) ?? roots[0],
       spec.startSlot(epoch + 1) - 2,
