@@ -141,7 +141,7 @@ try {
   }));
   const duties = {
     owed: plan.duties.length,
-    missed: plan.duties.filter((key) => !doneAt.has(key)),
+    missed: plan.duties.filter((duty) => !duty.split("|").some((key) => doneAt.has(key))),
     proposalMs: doneAt.get(dutyKey("beacon_block", lastSlot, 0)),
   };
   const peers = swarm.peers.filter(({ connection }) => connection.status === "open").length;

@@ -49,7 +49,7 @@ export interface Plan {
   /** Of the blocks from `firstSlot` on. One of the node's own validators proposes the block after them. */
   readonly roots: readonly Hex[];
   readonly validators: readonly number[];
-  /** By `dutyKey`, what the node's validators owe in those slots. */
+  /** By `dutyKey`, what the node's validators owe in those slots. Where any of several will do, `|` parts them. */
   readonly duties: readonly string[];
   /** Those that the node keeps from its start. */
   readonly columns: readonly number[];

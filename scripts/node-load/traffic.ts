@@ -84,7 +84,9 @@ export class SlotTraffic {
       const own = committee.filter((member) => audience.validators.has(member));
       const ownAggregators = own.filter((member) => isAggregator(committee.length, prove(member)));
       this.duties.push(...own.map((member) => dutyKey("beacon_attestation", slot, member)));
-      this.duties.push(...ownAggregators.map((member) => dutyKey("beacon_aggregate_and_proof", slot, member)));
+      // Two of ours in one committee make the same aggregate, which gossip carries once.
+      const eitherOf = ownAggregators.map((member) => dutyKey("beacon_aggregate_and_proof", slot, member));
+      if (eitherOf.length > 0) this.duties.push(eitherOf.join("|"));
       const voters = committee.filter(isFed);
       for (const voter of voters) {
         if (audience.subnets.has(subnet) || ownAggregators.length > 0) {

@@ -4,19 +4,19 @@ import { describe, expect, it } from "vitest";
 import { UploadBudget } from "../src/thread/upload-budget.ts";
 import { blockAt, envelopeAt, spec, startNode, until } from "./peers.ts";
 
-/** Two minutes in which each kind wants this many bytes a second. Gives what each could send. */
+/** Ten minutes in which each kind wants this many bytes a second. Gives what each could send. */
 function sentOf(cap, wanted) {
   let now = 0;
   const budget = new UploadBudget(cap, () => now);
   const sent = Object.fromEntries(Object.keys(wanted).map((kind) => [kind, 0]));
-  for (; now < 120_000; now += 10) {
+  for (; now < 600_000; now += 10) {
     for (const [kind, rate] of Object.entries(wanted)) {
       if (kind !== "own" && budget.delayOf(kind) > 0) continue;
       budget.spend(rate / 100);
-      sent[kind] += 1 / 12_000;
+      sent[kind] += 1 / 60_000;
     }
   }
-  return { shares: Object.values(sent).map((share) => Math.round(10 * share) / 10), rate: budget.spent / 120 };
+  return { shares: Object.values(sent).map((share) => Math.round(10 * share) / 10), rate: budget.spent / 600 };
 }
 
 describe("the allowance", () => {

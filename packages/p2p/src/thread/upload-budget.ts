@@ -4,8 +4,8 @@
 const FLOORS = { history: 0.75, announcement: 0.75, vote: 0.25, block: 0 } as const;
 export type Traffic = keyof typeof FLOORS;
 
-/** Gossip comes in bursts, so the allowance saves up for this long. */
-const SAVED_MS = 2000;
+/** Longer than the lulls between a slot's bursts of gossip, or history would get what forwarding could have used. */
+const SAVED_MS = 6000;
 /** About what encryption, multiplexing, TCP or QUIC, and IP add to a packet. */
 const PACKET = { bytes: 1400, overhead: 64 };
 
