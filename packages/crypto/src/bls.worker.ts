@@ -7,8 +7,12 @@ import { serveJobs } from "./worker-pool.ts";
 /** With this much more niceness a thread gets a tenth of a core that another wants. */
 const NICENESS = 10;
 
-// Signatures must not take the main thread's core. Only on Linux is a priority one thread's own.
-if (process.platform === "linux") setPriority(Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS));
+try {
+  // Signatures must not take the main thread's core. Only on Linux is a priority one thread's own.
+  if (process.platform === "linux") setPriority(Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS));
+} catch {
+  // A sandbox may forbid the call, and the thread is of use without it.
+}
 
 const table = new KeyTable();
 
