@@ -21,7 +21,8 @@ export const PRIORITIES = {
   sidecar: { length: 1024, concurrency: 256, first: "oldest" },
   // Our validators' duties rank here, but join no queue: the API serves them between any two turns.
   payload_vote: { length: 2048, concurrency: 512, first: "newest" },
-  /** Sync contributions too. */
+  /** They are of use for one slot only, and too few to wait behind a thousand aggregates. */
+  contribution: { length: 256, concurrency: 64, first: "newest" },
   aggregate: { length: 4096, concurrency: 128, first: "newest" },
   /** Builders' bids and proposers' preferences. */
   bid: { length: 1024, concurrency: 32, first: "newest" },

@@ -81,7 +81,9 @@ export class GossipJudge {
         (aggregate) => pools.submitAggregate(aggregate),
         () => PLACES_PER_AGGREGATE,
       ),
-      sync_committee_contribution_and_proof: via("aggregate", (contribution) => pools.submitContribution(contribution)),
+      sync_committee_contribution_and_proof: via("contribution", (contribution) =>
+        pools.submitContribution(contribution),
+      ),
       execution_payload_bid: via("bid", (bid) => pools.submitBid(bid)),
       proposer_preferences: via("bid", (preferences) => pools.submitProposerPreferences(preferences)),
       sync_committee: via("sync_message", (message, subnet) => pools.submitSyncMessage(message, subnet)),
