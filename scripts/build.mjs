@@ -1,5 +1,5 @@
-// Builds dist/: the command line, each worker thread and the WebAssembly. Third-party packages stay external.
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+// Builds dist/: the command line, each worker thread, the WebAssembly and the dashboard. Only the last holds libraries.
+import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -60,16 +60,35 @@ async function assemble(source) {
   replaceFile(join(root, "dist", `${basename(source, ".wat")}.wasm`), module.toBinary({}).buffer);
 }
 
+/** @returns {Promise<void>} */
+async function buildDashboard() {
+  const [page, folder] = [join(root, "packages/dashboard/page"), join(root, "dist/dashboard")];
+  const { outputFiles } = await build({
+    entryPoints: ["app.tsx", "app.css", "index.html", "icon.svg"].map((name) => join(page, name)),
+    loader: { ".html": "copy", ".svg": "copy" },
+    outdir: folder,
+    bundle: true,
+    format: "esm",
+    // The charts need the style sheet's colours as they are written.
+    minifyWhitespace: true,
+    write: false,
+  });
+  for (const { path, contents } of outputFiles) replaceFile(path, contents);
+  const licences = ["preact", "uplot"].map(
+    (name) => `${name}\n\n${readFileSync(join(root, "node_modules", name, "LICENSE"), "utf8")}`,
+  );
+  replaceFile(join(folder, "LICENSES.txt"), Buffer.from(licences.join("\n")));
+}
+
 /** @returns {Record<string, string>} every `packages/NAME/src/THREAD.worker.ts`, and the command line */
 function shippedEntryPoints() {
   /** @type {Record<string, string>} */
-  const entryPoints = {};
+  const entryPoints = { cresset: "packages/cli/src/main.ts", commands: "packages/cli/src/index.ts" };
   for (const name of readdirSync(join(root, "packages"))) {
     const source = join(root, "packages", name, "src");
     for (const file of readdirSync(source).filter((each) => each.endsWith(".worker.ts"))) {
       entryPoints[basename(file, ".ts")] = join(source, file);
     }
-    if (existsSync(join(source, "main.ts"))) entryPoints.cresset = join(source, "main.ts");
   }
   return entryPoints;
 }
@@ -77,7 +96,7 @@ function shippedEntryPoints() {
 /** @returns {Promise<void>} */
 export default async function buildShippedFiles() {
   await assemble("packages/state-transition/src/committees/shuffle.wat");
-  await bundle(shippedEntryPoints(), "dist");
+  await Promise.all([bundle(shippedEntryPoints(), "dist"), buildDashboard()]);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await buildShippedFiles();

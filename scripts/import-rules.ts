@@ -8,8 +8,8 @@ const ROWS: readonly (readonly string[])[] = [
   ["state-transition", "execution", "storage", "validator"],
   ["fork-choice"],
   ["chain"],
-  ["sync"],
-  ["api-server"],
+  ["sync", "watch"],
+  ["api-server", "dashboard"],
   ["node"],
   ["cli"],
 ];

@@ -2,7 +2,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, join } from "node:path";
+import { basename, delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { packageFile } from "@cresset/crypto";
 
@@ -42,4 +42,14 @@ export function unpackShared(archive: string): string {
     if (!existsSync(folder)) throw error;
   }
   return folder;
+}
+
+/** The path of the first of these programs that is installed. Without one, it does as `hasSharedData` does. */
+export function findProgram(subject: string, ...names: string[]): string | undefined {
+  const folders = (process.env.PATH ?? "").split(delimiter);
+  const path = names.flatMap((name) => folders.map((folder) => join(folder, name))).find((each) => existsSync(each));
+  if (path !== undefined) return path;
+  if (process.env.REQUIRE_SHARED_DATA) throw new Error(`Cannot test ${subject}: ${names[0]} is not installed`);
+  console.warn(`Skipping ${subject}: ${names[0]} is not installed`);
+  return undefined;
 }

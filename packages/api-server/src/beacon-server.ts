@@ -10,6 +10,7 @@ import {
 } from "@cresset/api";
 import { PayloadUnavailable, ProductionError, StateUnavailable, WorkRefused } from "@cresset/chain";
 import { DamagedDataError, DiskFullError } from "@cresset/storage";
+import type { FastifyInstance } from "fastify";
 import { Counter, Histogram, type Registry } from "prom-client";
 import { blobHandlers } from "./handlers/blobs.ts";
 import { blockHandlers } from "./handlers/blocks.ts";
@@ -85,13 +86,18 @@ function requestCounter(registry: Registry): (route: string, status: number, sec
 }
 
 /** Throws `ListenError` if the address, port or origin will not do. Close it before the chain. */
-export function startBeaconApi(options: ListenOptions, parts: BeaconApiParts): Promise<RunningServer> {
+export function startBeaconApi(
+  options: ListenOptions,
+  parts: BeaconApiParts,
+  addRoutes?: (app: FastifyInstance) => void,
+): Promise<RunningServer> {
   const { chain, logger, registry } = parts;
   const binding = { logger, explain, onAnswered: requestCounter(registry) };
   const routes = beaconRoutes(chain.spec);
   let description: string | undefined;
   return startServer({ ...options, name: "Beacon API", flag: "--http", logger }, (app) => {
     bindRoutes(app, routes, beaconHandlers(parts), binding);
+    addRoutes?.(app);
     app.get("/openapi.json", (_request, reply) => {
       const info = { title: "Cresset's Beacon API", version: parts.clientVersion.version };
       description ??= JSON.stringify(describeRoutes(routes, info));

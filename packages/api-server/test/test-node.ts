@@ -108,6 +108,7 @@ export async function startNode({
     producer,
     sync,
     registry,
+    gossip,
     published,
     subnetDuties,
     url: server.url,

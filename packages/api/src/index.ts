@@ -3,6 +3,7 @@ export * from "./beacon-api.ts";
 export * from "./builder-api.ts";
 export { bindRoutes } from "./http/bind.ts";
 export type { ClientOptions } from "./http/client.ts";
+export { parseOrigins } from "./http/cors.ts";
 export { ListenError, type ListenOptions, type RunningServer, startServer } from "./http/server.ts";
 export * from "./keymanager-api.ts";
 export { LIMITS } from "./limits.ts";

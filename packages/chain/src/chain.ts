@@ -184,6 +184,11 @@ export class Chain {
     return isEquivocation(this.spec, this.parts.context.memory, block);
   }
 
+  /** Milliseconds into its slot at which a correctly signed block was first seen, if that was lately. */
+  blockArrival(root: Hex): number | undefined {
+    return this.parts.context.memory.blockArrivals.get(root);
+  }
+
   /** Milliseconds into the block's slot at which its correctly signed envelope was first seen, if it has been. */
   payloadArrival(blockRoot: Hex): number | undefined {
     return this.parts.context.memory.payloadArrivals.get(blockRoot);

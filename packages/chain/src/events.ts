@@ -28,8 +28,15 @@ export interface ChainEventMap {
   checkedBlock: { readonly root: Hex; readonly slot: number; readonly proposer: number };
   /** The same for a payload. */
   checkedPayload: { readonly envelope: SignedEnvelope };
-  /** After the head has been updated for it. `state` is its shared post-state. */
-  block: Import & { readonly block: SignedBlock; readonly state: BeaconState };
+  /** A block's header. It is not known to be signed if gossip has ignored it as a second block of its slot. */
+  header: { readonly root: Hex; readonly header: Value<"SignedBeaconBlockHeader">; readonly isSigned: boolean };
+  /** The engine was asked about a payload, and has answered or failed to. */
+  engineCall: { readonly slot: number; readonly blockHash: Hex; readonly ms: number; readonly isAnswered: boolean };
+  /**
+   * After the head has been updated for it. `state` is its shared post-state. At `readyAt`, in milliseconds into its
+   * slot, it had come with all that it needs.
+   */
+  block: Import & { readonly block: SignedBlock; readonly state: BeaconState; readonly readyAt: number };
   /** `root` is that of the payload's block. */
   payload: Import & { readonly envelope: SignedEnvelope };
   /** A column or blob sidecar that gossip's rules accept, or that this node publishes. `root` is its block's. */

@@ -1,1 +1,1 @@
-export { runCommandLine } from "./cli.ts";
+export { commandTree, runCommandLine } from "./cli.ts";

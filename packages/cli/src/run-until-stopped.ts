@@ -1,9 +1,10 @@
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { BeaconNode, NodeOptions } from "@cresset/node";
-import { systemClock } from "@cresset/spec";
+import { describeError, systemClock } from "@cresset/spec";
 import { DamagedIndexError, DiskFullError } from "@cresset/storage";
 import type { Logger } from "pino";
+import { fileLastWords } from "./logs/logger.ts";
 
 export interface Lifetime extends Pick<NodeOptions, "clock" | "logger" | "stop" | "onFailure"> {
   /** When the process starts the node again, what was meant for its first start is turned off. */
@@ -77,6 +78,7 @@ export async function runUntilStopped(logger: Logger, start: Start): Promise<voi
       logger.error({ folder: failure.folder }, "The disk is full. The node starts once there is room");
       await sleep(FULL_DISK_RETRY_MS, undefined, { signal }).catch(() => undefined);
     } else if (failure !== undefined) {
+      fileLastWords(logger, describeError(failure));
       throw failure;
     }
   }

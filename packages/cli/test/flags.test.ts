@@ -1,10 +1,13 @@
-import { writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
+import { hasSharedData, SHARED } from "../../../test-support/shared-data.ts";
+import { commandTree } from "../src/cli.ts";
 import { defineCommand } from "../src/flags/define-command.ts";
 import { NODE_FLAGS, nodeOptionsOf } from "../src/flags/node-flags.ts";
-import { asTextLine } from "../src/logging.ts";
-import { expectRefusal, scratchFolder } from "./processes.ts";
+import { asTextLine } from "../src/logs/text-line.ts";
+import { expectRefusal, run, scratchFolder } from "./processes.ts";
 
 afterEach(() => vi.unstubAllEnvs());
 
@@ -32,6 +35,7 @@ test.each([
   ["a.toml", TOML],
   ["windows.yaml", Buffer.from(`\ufeff${YAML.replaceAll("\n", " \r\n")}`, "utf16le")],
   ["bom.TOML", `\ufeff${TOML.replaceAll("\n", "\r\n")}`],
+  ["latin.yaml", Buffer.from(`# café\n${YAML}`, "latin1")],
   ["shouting.yml", YAML.toUpperCase()],
 ])("flags come from %s", async (name, contents) => {
   expect(await parsed(["--config", file(name, contents)])).toMatchObject({
@@ -82,13 +86,18 @@ test("the command line comes before variables, and variables before the file", a
 test("a bad value is refused with the place that it came from", async () => {
   const path = file("a.yaml", "port: many");
   await expect(parsed(["--config", path])).rejects.toThrow(`${path}: port: expected a whole number`);
-  await expect(parsed(["--config", file("b.yaml", "htpp: true")])).rejects.toThrow("no flag --htpp");
+  await expect(parsed(["--config", file("b.yaml", "htpp: true")])).rejects.toThrow(
+    "no flag --htpp. Did you mean http?",
+  );
   vi.stubEnv("CRESSET_HTTP", "perhaps");
   await expect(parsed([])).rejects.toThrow("CRESSET_HTTP: expected true or false");
 });
 
 test.each([
   [["beacon", "--no-such-flag-at-all"], "--no-such-flag-at-all"],
+  [["beacon", "--chekpoint-sync-url", "x"], "Did you mean --checkpoint-sync-url?"],
+  [["becon"], "Did you mean beacon?"],
+  [["dev", "--slasher-history-length", "9"], "--slasher-history-length needs --slasher"],
   [["beacon", "--network", "ropsten"], "expected one of mainnet"],
   [["beacon", "--network", "hoodi", "--testnet-dir", "x"], "not both"],
   [["bn", "--http-port", "6000"], "--http-port needs --http"],
@@ -147,4 +156,59 @@ test.each([
   ["--max-bandwidth", "1kbit", "256kbit or more"],
 ])("%s %s is refused", async (flag, text, advice) => {
   await expect(parsed([flag, text])).rejects.toThrow(advice);
+});
+
+test("a misspelt variable gets a suggestion, a stranger's is left alone, and quotes are taken off", async () => {
+  const warnings = vi.spyOn(console, "error").mockImplementation(() => {});
+  vi.stubEnv("CRESSET_HTTP_PROT", "1");
+  vi.stubEnv("CRESSET_SERVICE_HOST", "10.0.0.1");
+  vi.stubEnv("CRESSET_PORT", '"7"');
+  expect(await parsed([])).toMatchObject({ port: 7 });
+  expect(warnings.mock.calls).toEqual([["warning: CRESSET_HTTP_PROT is not read. Did you mean CRESSET_HTTP_PORT?"]]);
+  warnings.mockRestore();
+});
+
+test("watched keys come from the flag or from a file, as a list of any kind", async () => {
+  const keys = ["ab", "cd"].map((digits) => `0x${digits.repeat(48)}`);
+  for (const value of [
+    keys.join(),
+    file("a", JSON.stringify(keys)),
+    file("b", `- ${keys.join("\r\n- ").toUpperCase()}`),
+  ]) {
+    expect(nodeOptionsOf(await parsed(["--validator-monitor-pubkeys", value])).validatorMonitor.pubkeys).toEqual(keys);
+  }
+});
+
+test.skipIf(!hasSharedData("the flags that launchers use"))("every flag that launchers use is there", () => {
+  const rows = readFileSync(join(SHARED, "INTERFACE.md"), "utf8").match(/^\| [A-Z]\w+ \| (`--|The flags).*/gm);
+  expect(rows).toHaveLength(6);
+  for (const row of rows) {
+    const command = commandTree().commands.find(
+      (each) => each.name() === (row.startsWith("| Validator") ? "validator" : "beacon"),
+    );
+    const wanted = [...row.matchAll(/`(--[\w-]+)(?:\{(.*?)\}([\w-]*))?/g)].flatMap(
+      ([, start, choices = "", end = ""]) => choices.split(",").map((choice) => start + choice + end),
+    );
+    expect(command.options.map(({ long }) => long)).toEqual(expect.arrayContaining(wanted));
+  }
+});
+
+test("bash completes commands and flags, and leaves values to the shell", async () => {
+  const { stdout: script } = await run(["completion", "bash"]);
+  const complete = (line) =>
+    execFileSync(
+      "bash",
+      [
+        "-c",
+        `${script}\nCOMP_WORDS=(cresset ${line}); COMP_CWORD=${line.split(" ").length}; _cresset; echo "\${COMPREPLY[*]}"`,
+      ],
+      { encoding: "utf8" },
+    ).trim();
+  expect(["do", "keys import-", "bn --http --slasher-h", "db check --datad", "vc --datadir b"].map(complete)).toEqual([
+    "doctor",
+    "import-history",
+    "--slasher-history-length",
+    "--datadir",
+    "",
+  ]);
 });

@@ -3,7 +3,7 @@ import { stripVTControlCharacters } from "node:util";
 import { Progress, showProgressOn } from "@cresset/sync";
 import { pino } from "pino";
 import { describe, expect, it } from "vitest";
-import { ProgressBars } from "../src/progress-bars.ts";
+import { ProgressBars } from "../src/logs/progress-bars.ts";
 
 describe("progress on a terminal", () => {
   it("is a bar under the log's lines, with the speed and the time left, until its task ends", () => {

@@ -1,41 +1,23 @@
-import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { createKeystore, fromHex, interopSecretKey, toHex, verifySignature } from "@cresset/crypto";
+import { fromHex, toHex, verifySignature } from "@cresset/crypto";
 import { builtInNetwork, computeDomain, computeSigningRoot, networkFromFolder } from "@cresset/spec";
 import { expect, test } from "vitest";
 import { readContract, schemaCheck } from "../../../test-support/contracts.ts";
 import { hasSharedData } from "../../../test-support/shared-data.ts";
-import { deriveKey } from "../../crypto/src/keys/kdf.ts";
 import { startSigner } from "../../validator/test/test-signer.ts";
+import { KEYS, keystoreOf, lighthouseFolder, NAMES } from "./key-folders.ts";
 import { expectRefusal, FREE_PORTS, run, scratchFolder, serve, start, startNode, until } from "./processes.ts";
 
-const KEYS = Array.from({ length: 16 }, (_, index) => interopSecretKey(index));
-const NAMES = KEYS.map((key) => toHex(key.publicKey));
 const ADDRESS = `0x${"ab".repeat(20)}`;
 const HOODI_ROOT = toHex(builtInNetwork("hoodi").genesisValidatorsRoot);
 const SERVERS = ["--http", "--http-port", "0", "--metrics", "--metrics-port", "0"];
-const QUICK_KDF = { name: "pbkdf2", c: 2, salt: new Uint8Array(8) };
 
-const keystoreOf = (index) =>
-  createKeystore(KEYS[index], { password: `pass ${index}`, path: "m/1", kdf: QUICK_KDF }, async (...given) =>
-    deriveKey(...given),
-  );
 const historyOf = (root, names) =>
   JSON.stringify({
     metadata: { interchange_format_version: "5", genesis_validators_root: root },
     data: names.map((pubkey) => ({ pubkey, signed_blocks: [{ slot: "7" }], signed_attestations: [] })),
   });
-
-async function lighthouseFolder(indices) {
-  const [keys, secrets] = ["keys", "passwords"].map((name) => join(scratchFolder(), name));
-  mkdirSync(secrets);
-  for (const index of indices) {
-    mkdirSync(join(keys, NAMES[index]), { recursive: true });
-    writeFileSync(join(keys, NAMES[index], "voting-keystore.json"), await keystoreOf(index));
-    writeFileSync(join(secrets, NAMES[index]), Buffer.from(`\ufeffpass ${index}\r\n`, index % 2 ? "utf16le" : "utf8"));
-  }
-  return { keys, flags: ["--validators-dir", keys, "--secrets-dir", secrets] };
-}
 
 async function startValidator(flags) {
   const client = start(["validator", ...flags, ...SERVERS]);

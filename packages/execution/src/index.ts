@@ -9,6 +9,7 @@ export { EngineGroup } from "./group/engine-group.ts";
 export type { FirstBlock } from "./http/answers.ts";
 export { HttpEngine } from "./http/http-engine.ts";
 export { JwtSecret, readJwtSecret } from "./http/jwt.ts";
+export { firstUnsupportedFork } from "./http/methods.ts";
 export { EngineMetrics } from "./http/metrics.ts";
 export { requestOfBlock, requestOfEnvelope } from "./new-payload-request.ts";
 export { findTerminalBlockHash } from "./terminal-block.ts";

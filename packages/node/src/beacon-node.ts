@@ -2,12 +2,16 @@ import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { startBeaconApi, startMetricsServer } from "@cresset/api-server";
 import { type Chain, finishProposals, Pools, Producer, preparePayloads } from "@cresset/chain";
+import { dashboardRoutes } from "@cresset/dashboard";
 import { EarlyThread } from "@cresset/p2p";
 import { isLocalSpec } from "@cresset/spec";
+import { ClockDrift } from "@cresset/watch";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "./cleanup.ts";
-import { cacheScaleOf, restrainHeaps } from "./memory-budget.ts";
+import { cacheScaleOf, DEFAULT_MEMORY_BUDGET, restrainHeaps } from "./memory-budget.ts";
 import { type NetworkOptions, type PeerNetwork, startNetwork } from "./network/network.ts";
+import { beaconFigures } from "./remote-figures.ts";
+import { type Figures, type RemoteMonitoring, reportRemotely } from "./remote-monitoring.ts";
 import { logEverySlot } from "./slot-line.ts";
 import { preloadKzg } from "./start/blob-support.ts";
 import { type OpenChainOptions, openChain } from "./start/open-chain.ts";
@@ -16,11 +20,13 @@ import { keepKeys } from "./storage/key-keeping.ts";
 import { keepPools, keepRecipients } from "./storage/pool-keeping.ts";
 import { startScrub } from "./storage/scrubbing.ts";
 import { AGENT, CLIENT_VERSION } from "./version.ts";
+import { startWatchers, type WatchOptions } from "./watchers.ts";
 
-export interface NodeOptions extends OpenChainOptions {
+export interface NodeOptions extends OpenChainOptions, WatchOptions {
   readonly peers: Omit<NetworkOptions, "agent" | "cacheScale" | "keyFile" | "folder" | "networkBootNodes">;
   readonly http?: ListenOptions;
   readonly metrics?: ListenOptions;
+  readonly remoteMonitoring?: RemoteMonitoring;
   readonly builder?: URL;
   /** For proposers whose validator client names none. */
   readonly suggestedFeeRecipient?: Uint8Array;
@@ -36,7 +42,12 @@ export interface BeaconNode {
   close(): Promise<void>;
 }
 
-function networkOptionsOf({ peers, network, datadir, memoryBudget }: NodeOptions): NetworkOptions {
+export function networkOptionsOf({
+  peers,
+  network,
+  datadir,
+  memoryBudget,
+}: Pick<NodeOptions, "peers" | "network" | "datadir" | "memoryBudget">): NetworkOptions {
   // A network made by `cresset dev` lives at private addresses, and has no business with the gateway.
   const isLocal = isLocalSpec(network.spec);
   return {
@@ -61,11 +72,12 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
 
   const pools = new Pools({ chain, verifier: verifier.batched, bulkVerifier: verifier.bulk, registry, log: logger });
   await keepPools(chain, pools, store, logger, cleanup);
-  cleanup.closing(watchDisk(chain, store, logger, registry));
+  const disk = cleanup.closing(watchDisk(chain, store, logger, registry));
   cleanup.closing(startScrub(chain, store, logger, registry));
   const peers = networkOptionsOf(options);
+  const drift = cleanup.closing(new ClockDrift(chain.clock, logger, registry));
   const network = cleanup.closing(
-    await startNetwork({ chain, pools, options: peers, earlyThread, logger, registry, onFailure }),
+    await startNetwork({ chain, pools, options: peers, earlyThread, drift, logger, registry, onFailure }),
   );
   logger.info({ addresses: network.identity().addresses.join(",") }, "Listening for peers");
 
@@ -82,6 +94,11 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
   });
   await keepRecipients(chain, producer, store, logger, cleanup);
   cleanup.add(preparePayloads(chain, producer, logger));
+  const watched = { chain, pools, producer, network, drift, verifier: verifier.background, logger, registry };
+  const watchers = await startWatchers(options, watched, cleanup);
+  const { memoryBudget = DEFAULT_MEMORY_BUDGET } = options;
+  const dashboard = dashboardRoutes({ ...watched, ...watchers, disk: disk.space, memoryBudget, version: AGENT });
+
   const sync = { status: network.syncStatus };
   const apiParts = {
     chain,
@@ -95,12 +112,17 @@ async function startParts(options: NodeOptions, cleanup: Cleanup): Promise<Beaco
     logger,
     registry,
   };
-  const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts));
-  if (api !== undefined) logger.info({ url: api.url }, "Serving the Beacon API");
+  const api = options.http && cleanup.closing(await startBeaconApi(options.http, apiParts, dashboard));
+  if (api !== undefined) logger.info({ url: api.url, dashboard: `${api.url}/` }, "Serving the Beacon API");
   if (options.metrics !== undefined) {
     collectDefaultMetrics({ register: registry });
     const { url } = cleanup.closing(await startMetricsServer(options.metrics, registry, logger));
     logger.info({ url: `${url}/metrics` }, "Serving metrics");
+  }
+  if (options.remoteMonitoring !== undefined) {
+    const figures = (): Promise<Figures> =>
+      beaconFigures({ chain, store, network, registry }, options.slasher !== undefined);
+    cleanup.add(reportRemotely(options.remoteMonitoring, { ...options, process: "beaconnode", figures }));
   }
   cleanup.add(logEverySlot(chain, network, logger));
   // Last, since it takes every core for seconds. With the embedded engine there may never be a blob, so the first one loads it.

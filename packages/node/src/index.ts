@@ -5,8 +5,11 @@ export { checkDatabase, type Inspection, inspectDatabase, repairDatabase } from 
 export { compactDatabase, pruneDatabase, type Savings } from "./db/tidying.ts";
 export { type DevOptions, type KeyRange, startDevNetwork } from "./dev/dev-network.ts";
 export { createDevNetwork, DEV_DEFAULTS } from "./dev/network-folder.ts";
+export type { DoctorOptions } from "./doctor/check.ts";
+export { type CheckResult, configurationFinding, resultOf, runDoctor } from "./doctor/doctor.ts";
 export { MEMORY_BUDGET_RANGE } from "./memory-budget.ts";
 export { GossipJudge } from "./network/gossip-validators.ts";
+export type { RemoteMonitoring } from "./remote-monitoring.ts";
 export { type ReplayReport, replayBlocks } from "./replay.ts";
 export type { CheckpointSource } from "./start/anchor-source.ts";
 export type { TrustedCheckpoint } from "./start/weak-subjectivity.ts";

@@ -1,3 +1,4 @@
+export { checkP2pOptions, type WantedPort } from "./check-options.ts";
 export * from "./discovery/index.ts";
 export { EarlyThread } from "./early-thread.ts";
 export * from "./gossip/index.ts";
@@ -5,8 +6,11 @@ export { DEFAULT_PORT, P2pSetupError } from "./listeners.ts";
 export { DEFAULT_TARGET_PEERS, type P2pOptions } from "./options.ts";
 export { type DataResponders, type Identity, P2p, type P2pParts } from "./p2p.ts";
 export type { BestChain } from "./peers/best-chain.ts";
+export { clientOf } from "./peers/clients.ts";
+export { subnetsOf } from "./peers/coverage.ts";
 export type { PeerHandlers } from "./peers/handshake.ts";
 export type { PeerInfo, PeerState, PeerStatus, Severity } from "./peers/peer-types.ts";
+export type { ScoreParts } from "./peers/scores.ts";
 export type { Metadata, ProtocolName, RequestOf, ResponseOf } from "./reqresp/protocols.ts";
 export type { Answer } from "./reqresp/requester.ts";
 export { type ResponseChunk, ResponseError } from "./reqresp/response-streams.ts";

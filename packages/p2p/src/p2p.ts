@@ -24,7 +24,7 @@ import { PeerManager } from "./peers/peer-manager.ts";
 import { peerOptionsOf } from "./peers/peer-options.ts";
 import { PeerSet } from "./peers/peer-set.ts";
 import type { PeerInfo, Severity } from "./peers/peer-types.ts";
-import { totalOf } from "./peers/scores.ts";
+import { type ScoreParts, totalOf } from "./peers/scores.ts";
 import {
   type Metadata,
   type PeerProtocol,
@@ -204,7 +204,11 @@ export class P2p {
 
   /** 0 for a stranger, at most 1.5, and -10 or less for a ban. */
   scoreOf(peer: PeerId): number {
-    return totalOf(this.peerSet.scoreOf(peer, this.parts.slotClock.clock.now()));
+    return totalOf(this.scorePartsOf(peer));
+  }
+
+  scorePartsOf(peer: PeerId): ScoreParts {
+    return this.peerSet.scoreOf(peer, this.parts.slotClock.clock.now());
   }
 
   /** It always ends. A stalled or malformed answer counts against the peer; judging the values is up to the caller. */

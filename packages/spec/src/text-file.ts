@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
 
 export class FileError extends Error {
@@ -47,10 +48,21 @@ function encodingOf(bytes: Uint8Array): string {
   return "utf-8";
 }
 
-/** Reads text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ending. */
+/** Node 20 takes the label `windows-1252` for Latin-1, which has control codes in these places. */
+const WINDOWS_EXTRAS = "€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008dŽ\u008f\u0090‘’“”•–—˜™š›œ\u009džŸ";
+
+function decode(bytes: Uint8Array): string {
+  const encoding = encodingOf(bytes);
+  if (encoding !== "utf-8" || isUtf8(bytes)) return new TextDecoder(encoding).decode(bytes);
+  return Buffer.from(bytes)
+    .toString("latin1")
+    .replace(/[\x80-\x9f]/g, (code) => WINDOWS_EXTRAS[code.charCodeAt(0) - 0x80]);
+}
+
+/** Reads text as editors save it: UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark, with any line ending. */
 export function readTextFile(path: string, maxBytes: number = MAX_TEXT_FILE_BYTES): string {
   const bytes = readBoundedFile(path, maxBytes);
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
+  const text = decode(bytes);
   if (text.includes("\0")) throw new FileError(path, "this is not text in UTF-8 or UTF-16");
   return text.replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
 }

@@ -15,7 +15,7 @@ export {
 } from "./caches/shared-caches.ts";
 export { processBlsToExecutionChange } from "./capella/credential-changes.ts";
 export { expectedWithdrawals, processWithdrawals } from "./capella/withdrawals.ts";
-export { attestingIndices, countBits, membersWithBitSet } from "./committees/attesters.ts";
+export { attestingIndices, committeeIndicesOf, countBits, membersWithBitSet } from "./committees/attesters.ts";
 export { committeeSignatureSet, sumCommitteeKeys } from "./committees/key-sums.ts";
 export { proposerAt, proposersAt } from "./committees/proposers.ts";
 export { shuffledIndices, shuffleList, unshuffleList } from "./committees/shuffle.ts";
@@ -61,6 +61,7 @@ export { type Checkpoints, unrealizedCheckpoints } from "./phase0/justification.
 export { Phase0Rewards } from "./phase0/rewards.ts";
 export { equivocatingIndices, processAttesterSlashing, processProposerSlashing } from "./phase0/slashings.ts";
 export * from "./reports/block-rewards.ts";
+export * from "./reports/turnout.ts";
 export * from "./reports/vote-rewards.ts";
 export { EPOCH_STEPS, type EpochStepName, type ForkRules, rulesOf } from "./rules.ts";
 export {

@@ -1,7 +1,7 @@
 export { Batch } from "./batch.ts";
 export { bySlot } from "./by-slot.ts";
 export { ChainStore, type StoredBytes, type StoreOptions } from "./chain-store.ts";
-export type { Disk } from "./disk/disk.ts";
+export { type Disk, readWhole, replaceFile } from "./disk/disk.ts";
 export { RealDisk } from "./disk/real-disk.ts";
 export { type DiskTrouble, probeRoom } from "./disk/watched-disk.ts";
 export { EraFileError, type EraGroup, readEraFile } from "./era/era-reader.ts";

@@ -93,6 +93,11 @@ export class ValidatorClient {
     );
   }
 
+  /** How many of the keys that may sign are in the chain's registry. */
+  get enrolledValidators(): number {
+    return this.enrolment.roster.indexByKey.size;
+  }
+
   /** Ends all requests and waits. Once it resolves, nothing more is signed. */
   async stop(): Promise<void> {
     this.stopSlots();
@@ -177,7 +182,7 @@ export class ValidatorClient {
     // By now the work of that epoch's last slot has ended.
     const ended = spec.epochAt(slot - SLOTS_TO_FINISH + 1) - 1;
     if (ended >= this.unsummarizedEpoch) {
-      this.report.summarize(ended, this.enrolment.roster.indexByKey.size);
+      this.report.summarize(ended, this.enrolledValidators);
       this.unsummarizedEpoch = ended + 1;
     }
     if (!(await this.clockGuard.accepts(slot, checks))) return;

@@ -10,8 +10,8 @@ import {
 import type { ProducedBlindedBlock, ProducedBlock } from "@cresset/chain";
 import { bytesEqual, G2_POINT_AT_INFINITY, toHex } from "@cresset/crypto";
 import { type ForkName, isForkFrom, narrow } from "@cresset/spec";
+import { attachValidators, serveDuty } from "../duty-requests.ts";
 import type { BeaconApiParts } from "../parts.ts";
-import { refuseWhileSyncing } from "../refusals.ts";
 
 function contentsOf({ block, blobsBundle, envelope }: ProducedBlock): BlockContents {
   return { block, kzgProofs: blobsBundle.proofs, blobs: blobsBundle.blobs, executionPayloadEnvelope: envelope };
@@ -40,14 +40,10 @@ export function productionHandlers(parts: BeaconApiParts) {
     if (skipRandaoVerification && !bytesEqual(randaoReveal, G2_POINT_AT_INFINITY)) {
       throw new ApiError(400, "With skip_randao_verification, randao_reveal must be the point at infinity");
     }
-    refuseWhileSyncing(parts);
-    return producer.block({
-      slot,
-      randaoReveal,
-      graffiti,
-      skipRandaoVerification,
-      terms: config ?? { builderBoostFactor },
-    });
+    const terms = config ?? { builderBoostFactor };
+    return serveDuty(parts, "proposal", slot, () =>
+      producer.block({ slot, randaoReveal, graffiti, skipRandaoVerification, terms }),
+    );
   }
 
   async function produceWithBid(
@@ -87,7 +83,7 @@ export function productionHandlers(parts: BeaconApiParts) {
     },
 
     prepareBeaconProposer({ body }) {
-      chain.custody.attach(body.map(({ validatorIndex }) => validatorIndex));
+      attachValidators(parts, body);
       const refused = body.filter((each) => !producer.feeRecipients.register(each.validatorIndex, each.feeRecipient));
       if (refused.length === 0) return;
       throw new ApiError(503, `The node has no room for the fee recipients of ${refused.length} more validators`);

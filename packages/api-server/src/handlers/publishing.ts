@@ -123,9 +123,16 @@ export function publishingHandlers({ chain, producer, gossip, sync, logger }: Be
       const publication: Publication = {
         subject: "block",
         receive: (options) => chain.receiveBlock(signedBlock, "api", options),
-        broadcast() {
+        async broadcast() {
           if (builderUrl !== undefined) void producer.builders.sendBlock(builderUrl, signedBlock);
-          return Promise.all([gossip.publish("beacon_block", signedBlock), broadcastSidecars?.()]);
+          const [peers] = await Promise.all([gossip.publish("beacon_block", signedBlock), broadcastSidecars?.()]);
+          const { slot, proposerIndex } = signedBlock.message;
+          producer.traffic.emit("published", {
+            duty: "proposal",
+            slot: narrow(slot),
+            validator: narrow(proposerIndex),
+            peers,
+          });
         },
         isEquivocation: () => chain.isEquivocation(signedBlock.message),
         // Another node made it, and ours being behind must not cost the proposal.

@@ -1,9 +1,14 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
 import { computeSubnetForAttestation, subnetOfSyncSeat } from "@cresset/spec";
+import { attachValidators } from "../duty-requests.ts";
 import type { BeaconApiParts } from "../parts.ts";
 
 /** These need no state, so they are taken while the node syncs, and hold once it has. */
-export function subscriptionHandlers({ chain: { spec, custody }, gossip }: BeaconApiParts) {
+export function subscriptionHandlers(parts: BeaconApiParts) {
+  const {
+    chain: { spec },
+    gossip,
+  } = parts;
   const { MAX_COMMITTEES_PER_SLOT, SYNC_COMMITTEE_SIZE } = spec.preset;
   return {
     prepareBeaconCommitteeSubnet({ body }) {
@@ -21,7 +26,7 @@ export function subscriptionHandlers({ chain: { spec, custody }, gossip }: Beaco
         };
       });
       gossip.addAttesterDuties(duties);
-      custody.attach(body.map(({ validatorIndex }) => validatorIndex));
+      attachValidators(parts, body);
     },
 
     prepareSyncCommitteeSubnets({ body }) {

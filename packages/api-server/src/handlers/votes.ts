@@ -1,18 +1,22 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
+import type { Duty } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
 import { isForkFrom, narrow, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import { serveDuty } from "../duty-requests.ts";
 import { mapLazily } from "../lazy-lists.ts";
 import type { BeaconApiParts } from "../parts.ts";
-import { refuseWhileSyncing } from "../refusals.ts";
 import { submitEach } from "../submission.ts";
 
 export function voteHandlers(parts: BeaconApiParts) {
   const { chain, pools, producer, gossip } = parts;
   const { spec } = chain;
+  const published = (duty: Duty, slot: bigint, validator: bigint | number, peers: number): void =>
+    producer.traffic.emit("published", { duty, slot: narrow(slot), validator: Number(validator), peers });
   return {
     async produceAttestationData({ slot, committeeIndex }) {
-      refuseWhileSyncing(parts);
-      return { data: await producer.attestationData(slot, committeeIndex) };
+      return {
+        data: await serveDuty(parts, "attestation", slot, () => producer.attestationData(slot, committeeIndex)),
+      };
     },
 
     getAggregatedAttestationV2({ slot, attestationDataRoot, committeeIndex }) {
@@ -33,8 +37,7 @@ export function voteHandlers(parts: BeaconApiParts) {
     },
 
     async producePayloadAttestationData({ slot }) {
-      refuseWhileSyncing(parts);
-      const data = await producer.payloadAttestationData(slot);
+      const data = await serveDuty(parts, "payload_vote", slot, () => producer.payloadAttestationData(slot));
       return data && { version: spec.forkAtSlot(slot), data };
     },
 
@@ -58,7 +61,13 @@ export function voteHandlers(parts: BeaconApiParts) {
     submitPoolAttestationsV2: ({ body }) =>
       submitEach(body, {
         judge: (vote) => pools.submitAttestation(vote),
-        broadcast: (vote, { subnet }) => gossip.publish("beacon_attestation", vote, subnet),
+        broadcast: async (vote, { subnet, committee, seat }) =>
+          published(
+            "attestation",
+            vote.data.slot,
+            committee[seat],
+            await gossip.publish("beacon_attestation", vote, subnet),
+          ),
       }),
 
     publishAggregateAndProofsV2: ({ body }) =>
@@ -70,8 +79,12 @@ export function voteHandlers(parts: BeaconApiParts) {
     submitPoolSyncCommitteeSignatures: ({ body }) =>
       submitEach(body, {
         judge: (message) => pools.submitSyncMessage(message),
-        broadcast: (message, { places }) =>
-          Promise.all(places.map(({ subcommittee }) => gossip.publish("sync_committee", message, subcommittee))),
+        async broadcast(message, { places }) {
+          const peers = await Promise.all(
+            places.map(({ subcommittee }) => gossip.publish("sync_committee", message, subcommittee)),
+          );
+          published("sync_message", message.slot, message.validatorIndex, Math.min(...peers));
+        },
       }),
 
     publishContributionAndProofs: ({ body }) =>
@@ -83,7 +96,13 @@ export function voteHandlers(parts: BeaconApiParts) {
     submitPayloadAttestationMessages: ({ body }) =>
       submitEach(body, {
         judge: (vote) => pools.submitPayloadVote(vote),
-        broadcast: (vote) => gossip.publish("payload_attestation_message", vote),
+        broadcast: async (vote) =>
+          published(
+            "payload_vote",
+            vote.data.slot,
+            vote.validatorIndex,
+            await gossip.publish("payload_attestation_message", vote),
+          ),
       }),
   } satisfies Partial<BeaconHandlers>;
 }

@@ -45,8 +45,12 @@ async function fetchSidecars(parts: PoolParts, { claim, origin, needed }: PoolQu
   const fork = spec.forkAtSlot(claim.slot);
   if (engine.getBlobs === undefined || !isForkFrom(fork, "deneb")) return [];
   const hashes = claim.commitments.map(versionedHashOf);
-  const pooled = await engine.getBlobs(fork, hashes);
+  const counted = isForkFrom(fork, "fulu") ? metrics : undefined;
+  counted?.poolRequests.inc();
+  const stopAsking = counted?.poolSeconds.startTimer();
+  const pooled = await engine.getBlobs(fork, hashes).finally(() => stopAsking?.());
   const found = pooled.filter((each) => each !== undefined);
+  if (found.length === hashes.length) counted?.poolAnswers.inc();
   if (needed().length === 0) return [];
 
   if (!isForkFrom(fork, "fulu")) {

@@ -9,6 +9,9 @@ export class SidecarMetrics {
   readonly buildSeconds: Histogram;
   readonly rebuildSeconds: Histogram;
   readonly rebuiltColumns: Counter;
+  readonly poolRequests: Counter;
+  readonly poolAnswers: Counter;
+  readonly poolSeconds: Histogram;
   private readonly columns: Counter;
   private readonly validColumns: Counter;
   private readonly verdicts: Counter<"kind" | "source" | "verdict" | "rule">;
@@ -39,8 +42,23 @@ export class SidecarMetrics {
       "Time taken to rebuild a block's columns from half of them",
     );
     this.rebuiltColumns = counter("beacon_data_availability_reconstructed_columns_total", "Columns that were rebuilt");
+    this.poolRequests = counter(
+      "beacon_engine_getBlobsV2_requests_total",
+      "Requests for blobs with cell proofs from the engine's pool, by V2 or V3",
+    );
+    this.poolAnswers = counter(
+      "beacon_engine_getBlobsV2_responses_total",
+      "Requests to the engine's pool that gave every blob",
+    );
+    this.poolSeconds = seconds(
+      "beacon_engine_getBlobsV2_request_duration_seconds",
+      "Time taken by requests to the engine's pool",
+    );
     this.columns = counter("beacon_data_column_sidecar_processing_requests_total", "Columns judged from gossip");
-    this.validColumns = counter("beacon_data_column_sidecar_processing_successes_total", "Those that were accepted");
+    this.validColumns = counter(
+      "beacon_data_column_sidecar_processing_successes_total",
+      "Columns from gossip that were accepted",
+    );
     this.verdicts = new Counter({
       name: "cresset_sidecar_verdicts_total",
       help: "Columns and blob sidecars by source, verdict and the rule that decided it",

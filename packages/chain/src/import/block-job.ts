@@ -14,24 +14,28 @@ export interface BlockPath {
   readonly writer: Writer;
 }
 
-function reviver(path: BlockPath, source: Source, bytes: Uint8Array): () => ImportJob {
-  return () => new BlockJob(path, decodeSignedBlock(path.context.spec, bytes), source, bytes);
+function reviver(path: BlockPath, source: Source, bytes: Uint8Array, firstArrival: number): () => ImportJob {
+  return () => new BlockJob(path, decodeSignedBlock(path.context.spec, bytes), source, bytes, firstArrival);
 }
 
 export class BlockJob extends BlockCandidate implements ImportJob {
   readonly kind = "block";
   readonly revive: () => ImportJob;
   private readonly arrival: number;
+  /** Earlier than `arrival` for a block that has had to wait. */
+  private readonly firstArrival: number;
 
   constructor(
     private readonly path: BlockPath,
     block: SignedBlock,
     source: Source,
     bytes: Uint8Array,
+    firstArrival?: number,
   ) {
     super(path.context, block, source, bytes);
     this.arrival = path.context.clock.elapsedIn(this.slot);
-    this.revive = reviver(path, source, bytes);
+    this.firstArrival = firstArrival ?? this.arrival;
+    this.revive = reviver(path, source, bytes, this.firstArrival);
   }
 
   async isKnown(): Promise<boolean> {
@@ -42,6 +46,7 @@ export class BlockJob extends BlockCandidate implements ImportJob {
 
   async check(rulesOf: Source): Promise<Refusal | Wait | undefined> {
     const objection = await applyRules(BLOCK_RULES, BLOCK_RULES_BY_SOURCE[rulesOf], this);
+    if (objection?.kind === "ignore" && objection.rule === "block_repeat_proposal") this.announceHeader(false);
     if (objection !== undefined || rulesOf === "sync") return objection;
     // Its twin may have passed while its signature was being checked.
     if (!this.noteProposal() && rulesOf !== "api") return ignore("block_repeat_proposal");
@@ -70,9 +75,18 @@ export class BlockJob extends BlockCandidate implements ImportJob {
     return isWorthKeeping ? this.root : undefined;
   }
 
+  private announceHeader(isSigned: boolean): void {
+    const header = { message: this.header, signature: this.block.signature };
+    this.context.events.emit("header", { root: this.root, header, isSigned });
+  }
+
   /** Says whether this is the first block of its slot and proposer. */
   private noteProposal(): boolean {
-    const { proposals } = this.context.memory;
+    const { proposals, blockArrivals } = this.context.memory;
+    if (!blockArrivals.has(this.root)) {
+      blockArrivals.set(this.root, this.firstArrival);
+      this.announceHeader(true);
+    }
     const key = proposalKey(this.message);
     if (proposals.has(key)) return false;
     proposals.set(key, this.root);

@@ -43,7 +43,8 @@ export class Writer {
       this.blocksSinceSnapshot++;
       const { root, slot } = node;
       const optimistic = blockValidity(node) !== "valid";
-      await this.updateHead(() => this.context.events.emit("block", { root, slot, source, optimistic, block, state }));
+      const event = { root, slot, source, optimistic, block, state, readyAt: summary.arrival };
+      await this.updateHead(() => this.context.events.emit("block", event));
       return undefined;
     });
   }

@@ -60,6 +60,7 @@ export class AttestationVerifier {
     private readonly verifier: SignatureVerifier,
     private readonly bulkVerifier: SignatureVerifier,
     private readonly blocks: VotedBlocks,
+    private readonly onRepeat: (validator: number, attestation: UnaggregatedAttestation) => void,
   ) {}
 
   async single(
@@ -71,9 +72,13 @@ export class AttestationVerifier {
     const { data, signature } = attestation;
     const [slot, epoch] = [narrow(data.slot), narrow(data.target.epoch)];
     const isSingle = "attesterIndex" in attestation;
-    const repeated = ignore("vote_already_seen");
+    const repeated = (validator: number): Refusal => {
+      this.onRepeat(validator, attestation);
+      return ignore("vote_already_seen");
+    };
     if ("committeeBits" in attestation) return reject("vote_format", "expected a SingleAttestation");
-    if (isSingle && this.attesters.has(epoch, narrow(attestation.attesterIndex))) return repeated;
+    if (isSingle && this.attesters.has(epoch, narrow(attestation.attesterIndex)))
+      return repeated(narrow(attestation.attesterIndex));
     const committeeIndex = narrow(isSingle ? attestation.committeeIndex : data.index);
     const found =
       checkFormat(spec, data, isSingle) ?? (await findCommittee(this.chain, this.blocks, data, committeeIndex));
@@ -86,14 +91,14 @@ export class AttestationVerifier {
     const seat = seatOf(attestation, committee);
     if (seat.kind !== "accept") return seat;
     const attester = committee[seat.value];
-    if (this.attesters.has(epoch, attester)) return repeated;
+    if (this.attesters.has(epoch, attester)) return repeated(attester);
 
     const dataRoot = this.rootOf(data);
     const signed = { signers: attester, domain: "BEACON_ATTESTER", root: fromHex(dataRoot), signature } as const;
     const [isValid] = await (isBulk ? this.bulkVerifier : this.verifier).verify([signatureSetAt(state, slot, signed)]);
     if (!isValid) return reject("vote_signature");
     // Another may have been accepted while this one was with the verifier.
-    if (this.attesters.has(epoch, attester)) return repeated;
+    if (this.attesters.has(epoch, attester)) return repeated(attester);
     this.attesters.add(epoch, attester);
     return accept(verified({ data, dataRoot, committeeIndex, committee, seat: seat.value, subnet, signature }));
   }

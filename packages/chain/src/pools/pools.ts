@@ -25,7 +25,7 @@ import {
 } from "./operation-rules.ts";
 import { PayloadVotePool } from "./payload-vote-pool.ts";
 import { PayloadVoteVerifier, type SeatedPayloadVote } from "./payload-vote-verifier.ts";
-import type { PoolEventMap } from "./pool-events.ts";
+import type { PoolEventMap, VoteEventMap } from "./pool-events.ts";
 import { PreferencePool } from "./preference-pool.ts";
 import { PreferenceVerifier } from "./preference-verifier.ts";
 import { SyncPool } from "./sync-pool.ts";
@@ -49,6 +49,7 @@ export interface PoolsOptions {
  */
 export class Pools {
   readonly events: Emitter<PoolEventMap>;
+  readonly votes: Emitter<VoteEventMap>;
   readonly liveness: Liveness;
   readonly attestations: AttestationPool;
   readonly sync: SyncPool;
@@ -70,13 +71,20 @@ export class Pools {
 
   constructor({ chain, verifier, bulkVerifier = verifier, registry, log }: PoolsOptions) {
     this.events = new Emitter(log);
+    this.votes = new Emitter(log);
     this.liveness = new Liveness(chain);
     this.chain = chain;
     this.attestations = new AttestationPool(chain.spec);
     this.sync = new SyncPool(chain.spec);
     this.payloadVotes = new PayloadVotePool(chain.spec);
     const blocks = new VotedBlocks(chain);
-    this.attestationVerifier = new AttestationVerifier(chain, verifier, bulkVerifier, blocks);
+    this.attestationVerifier = new AttestationVerifier(
+      chain,
+      verifier,
+      bulkVerifier,
+      blocks,
+      (validator, attestation) => this.votes.emit("repeat", { validator, attestation }),
+    );
     this.syncVerifier = new SyncVerifier(chain, verifier);
     this.payloadVoteVerifier = new PayloadVoteVerifier(chain, verifier, blocks);
     this.voluntaryExits = new OperationPool(chain, verifier, EXIT_RULES);
@@ -107,6 +115,7 @@ export class Pools {
         const voters = [vote.committee[vote.seat]];
         this.chain.votes.addAttestation(vote.data, voters);
         this.liveness.note(narrow(vote.data.slot), voters);
+        this.votes.emit("single", vote);
       },
     );
   }
@@ -117,6 +126,7 @@ export class Pools {
       this.chain.votes.addAttestation(vote.data, vote.newVoters);
       this.liveness.note(narrow(vote.data.slot), vote.newVoters);
       this.liveness.note(narrow(vote.data.slot), [narrow(signed.message.aggregatorIndex)]);
+      this.votes.emit("aggregate", vote);
     });
   }
 

@@ -6,8 +6,9 @@ export class ProductionError extends Error {
   constructor(
     readonly reason: "bad_request" | "unavailable",
     message: string,
+    cause?: unknown,
   ) {
-    super(message);
+    super(message, { cause });
   }
 }
 
@@ -18,5 +19,5 @@ export function optimisticError(root: string): ProductionError {
 /** To a validator, a missing engine and a missing state mean the same: it should ask another node. */
 export function rethrowAsUnavailable(error: unknown): never {
   const isExpected = error instanceof EngineError || error instanceof StateUnavailable;
-  throw isExpected ? new ProductionError("unavailable", error.message) : error;
+  throw isExpected ? new ProductionError("unavailable", error.message, error) : error;
 }

@@ -1,4 +1,5 @@
 export { finishProposals } from "./due-proposals.ts";
+export type { Duty, DutyTrafficMap } from "./duty-traffic.ts";
 export { ProductionError } from "./errors.ts";
 export type { PayloadPlan } from "./payload-order.ts";
 export { preparePayloads } from "./payload-preparation.ts";

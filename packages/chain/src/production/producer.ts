@@ -11,6 +11,7 @@ import { RecentMap } from "../recent-map.ts";
 import { gatherOperations } from "./block-body.ts";
 import { type BuilderParts, Builders, type BuilderTerms } from "./builders/builders.ts";
 import { boostedValue, type Offer } from "./builders/offers.ts";
+import type { DutyTrafficMap } from "./duty-traffic.ts";
 import { optimisticError, ProductionError, rethrowAsUnavailable } from "./errors.ts";
 import { FeeRecipients } from "./fee-recipients.ts";
 import { defaultGraffiti } from "./graffiti.ts";
@@ -44,6 +45,7 @@ export class Producer {
   readonly feeRecipients: FeeRecipients;
   readonly builders: Builders;
   readonly events: Emitter<{ payloadPlan: PayloadPlan }>;
+  readonly traffic: Emitter<DutyTrafficMap>;
   private readonly unrevealed = new RecentMap<Hex, ProducedBlock>(MAX_KEPT_PAYLOADS);
   private readonly voteData: AttestationDataCache;
   private readonly durations: Histogram;
@@ -52,6 +54,7 @@ export class Producer {
     this.feeRecipients = new FeeRecipients(options.chain.clock, options.feeRecipient);
     this.builders = new Builders(options);
     this.events = new Emitter(options.log);
+    this.traffic = new Emitter(options.log);
     this.voteData = new AttestationDataCache(options.chain, options.registry);
     this.durations = new Histogram({
       name: "cresset_block_production_seconds",

@@ -18,6 +18,8 @@ export class VerificationMemory {
   readonly envelopes = new RecentMap<string, true>(CAPACITY);
   /** Milliseconds into its block's slot at which a correctly signed envelope was first seen. */
   readonly payloadArrivals = new RecentMap<Hex, number>(CAPACITY);
+  /** The same for a block. */
+  readonly blockArrivals = new RecentMap<Hex, number>(CAPACITY);
   private readonly faults = new RecentMap<Hex, FaultRecord>(CAPACITY);
   private readonly shutOut = new RecentMap<Hex, true>(CAPACITY);
 

@@ -32,11 +32,13 @@ export class PayloadJudge {
   async ask(slot: number, request: NewPayloadRequest): Promise<EngineAnswer> {
     const fork = this.context.spec.forkAtSlot(slot);
     if (!isForkFrom(fork, "bellatrix")) throw new RangeError(`${fork} has no payloads`);
-    return this.withEngine(async (engine) => {
-      const status = await engine.newPayload(fork, request);
-      this.sent.set(toHex(request.executionPayload.blockHash), true);
-      return status;
-    });
+    const { clock } = this.context.clock;
+    const [blockHash, askedAt] = [toHex(request.executionPayload.blockHash), clock.now()];
+    const answer = await this.withEngine((engine) => engine.newPayload(fork, request));
+    const isAnswered = "status" in answer;
+    if (isAnswered) this.sent.set(blockHash, true);
+    this.context.events.emit("engineCall", { slot, blockHash, ms: clock.now() - askedAt, isAnswered });
+    return answer;
   }
 
   /** For a payload with valid signatures that builds on `parent`. A fault among its ancestors is passed to the writer. */

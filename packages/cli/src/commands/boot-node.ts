@@ -4,12 +4,12 @@ import { Discovery, loadNodeKey } from "@cresset/p2p";
 import { type Network, SlotClock } from "@cresset/spec";
 import type { Command } from "commander";
 import { Registry } from "prom-client";
-import { defineCommand } from "../flags/define-command.ts";
+import { defineCommand, examples } from "../flags/define-command.ts";
 import { repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
+import { LOG_FILE_FLAGS, LOG_FLAGS } from "../flags/log-flags.ts";
 import { NETWORK_FLAGS, networkOf } from "../flags/network-flags.ts";
-import { NODE_FLAGS } from "../flags/node-flags.ts";
 import { path, port, text } from "../flags/parsers.ts";
-import { createLogger } from "../logging.ts";
+import { createLogger } from "../logs/logger.ts";
 import { type Lifetime, runUntilStopped } from "../run-until-stopped.ts";
 
 const FLAGS = {
@@ -27,8 +27,8 @@ const FLAGS = {
   disablePacketFilter: toggle("Lift the limit on packets from one address"),
   p2pAllowlist: repeated("CIDR", text, "Talk only to these addresses"),
   p2pDenylist: repeated("CIDR", text, "Never talk to these addresses"),
-  debugLevel: NODE_FLAGS.debugLevel,
-  logFormat: NODE_FLAGS.logFormat,
+  ...LOG_FLAGS,
+  ...LOG_FILE_FLAGS,
 } as const;
 
 type Values = ValuesOf<typeof FLAGS>;
@@ -66,12 +66,18 @@ async function run(values: Values): Promise<void> {
   if (!values.enrAddress?.length && (values.listenAddress ?? []).every((host) => /^[0.:]+$/.test(host))) {
     throw new UsageError("A boot node's record needs an address: give --enr-address, or a specific --listen-address");
   }
-  await runUntilStopped(createLogger(values), (lifetime) => start(values, network, lifetime));
+  await runUntilStopped(createLogger(values, process.stdout, "boot-node"), (lifetime) =>
+    start(values, network, lifetime),
+  );
 }
 
 export function bootNodeCommand(): Command {
   return defineCommand("boot-node", FLAGS, run)
     .alias("boot_node")
     .summary("Run discovery alone, for other nodes to find each other")
-    .description("Run discovery alone. It needs no chain data, and logs the record that others give to --boot-nodes.");
+    .description("Run discovery alone. It needs no chain data, and logs the record that others give to --boot-nodes.")
+    .addHelpText(
+      "after",
+      examples(["Serve a private network", "cresset boot-node --testnet-dir network --enr-address 192.0.2.1"]),
+    );
 }

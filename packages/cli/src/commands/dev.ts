@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { DEV_DEFAULTS, type DevOptions, startDevNetwork } from "@cresset/node";
 import { FORK_NAMES, PRESET_NAMES } from "@cresset/spec";
 import type { Command } from "commander";
-import { defineCommand } from "../flags/define-command.ts";
-import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
+import { defineCommand, examples } from "../flags/define-command.ts";
+import { flagName, inGroup, repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { listenOptions, NODE_FLAGS, nodeOptionsOf } from "../flags/node-flags.ts";
 import { blobLimit, forkEpoch, integer, keyRange, oneOf, path } from "../flags/parsers.ts";
-import { createLogger } from "../logging.ts";
+import { createLogger } from "../logs/logger.ts";
 import { runUntilStopped } from "../run-until-stopped.ts";
 
-const CHAIN_FLAGS = {
+const CHAIN_FLAGS = inGroup("A new network", {
   fork: single(
     "NAME",
     oneOf(FORK_NAMES),
@@ -23,14 +23,18 @@ const CHAIN_FLAGS = {
   preset: single("NAME", oneOf(PRESET_NAMES), `${PRESET_NAMES.join(", ")} (default: ${DEV_DEFAULTS.preset})`),
   validators: single("N", integer(1, 100_000), `How many validators there are (default: ${DEV_DEFAULTS.validators})`),
   slotMs: single("MS", integer(100, 600_000), `The length of a slot (default: ${DEV_DEFAULTS.slotMs})`),
-} as const;
+});
 
 const FLAGS = {
   ...CHAIN_FLAGS,
-  testnetDir: single("DIR", path, "Join the network in this folder instead of making one"),
-  keys: single("FIRST..LAST", keyRange, "The validators to run, both ends included (default: all of a new network)"),
-  externalValidators: toggle("Run no validators, and leave all of the interop keys to a validator client of your own"),
-  blobs: single("N", integer(0, 4096), "How many blobs the embedded engine puts in each payload (default: 0)"),
+  ...inGroup("This node's part", {
+    testnetDir: single("DIR", path, "Join the network in this folder instead of making one"),
+    keys: single("FIRST..LAST", keyRange, "The validators to run, both ends included (default: all of a new network)"),
+    externalValidators: toggle(
+      "Run no validators, and leave all of the interop keys to a validator client of your own",
+    ),
+    blobs: single("N", integer(0, 4096), "How many blobs the embedded engine puts in each payload (default: 0)"),
+  }),
   ...NODE_FLAGS,
 } as const;
 
@@ -74,6 +78,7 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
     ...given,
     http: true,
     metrics: given.metrics ?? true,
+    validatorMonitorAuto: given.validatorMonitorAuto ?? true,
     // Whoever joins a new network has only this node to get its columns from.
     supernode: given.supernode ?? (given.testnetDir === undefined && !given.semiSupernode),
     listenAddress: given.listenAddress ?? ["127.0.0.1"],
@@ -90,7 +95,9 @@ async function run(given: ValuesOf<typeof FLAGS>): Promise<void> {
   }
   const datadir = values.datadir ?? mkdtempSync(join(tmpdir(), "cresset-dev-"));
   try {
-    await runUntilStopped(createLogger(values), (lifetime) => startDevNetwork({ ...options, ...lifetime, datadir }));
+    await runUntilStopped(createLogger(values, process.stdout, "dev"), (lifetime) =>
+      startDevNetwork({ ...options, ...lifetime, datadir }),
+    );
   } finally {
     if (values.datadir === undefined) rmSync(datadir, { recursive: true, force: true });
   }
@@ -100,7 +107,14 @@ export function devCommand(): Command {
   return defineCommand("dev", FLAGS, run)
     .summary("Run a local network")
     .description(
-      "Run a local network: a node, all of its validators and an embedded engine, on loopback, with the API and " +
-        "metrics on. With --datadir it can be stopped and taken up again; without, it is removed at the end.",
+      "Run a local network: a node, all of its validators and an embedded engine, on loopback, with the API, the " +
+        "validator monitor and metrics on. With --datadir it can be stopped and taken up again; without, it is removed at the end.",
+    )
+    .addHelpText(
+      "after",
+      examples(
+        ["Watch it at http://127.0.0.1:5052", "cresset dev"],
+        ["Cross into Gloas, with blobs", "cresset dev --fork-epoch gloas=2 --blobs 2"],
+      ),
     );
 }

@@ -2,11 +2,11 @@ import { toHex } from "@cresset/crypto";
 import { type ReplayReport, replayBlocks } from "@cresset/node";
 import type { SignedBlock } from "@cresset/spec";
 import type { Command } from "commander";
-import { defineCommand } from "../flags/define-command.ts";
+import { defineCommand, examples } from "../flags/define-command.ts";
 import { single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
 import { NETWORK_FLAGS, networkOf } from "../flags/network-flags.ts";
 import { path } from "../flags/parsers.ts";
-import { printable } from "../logging.ts";
+import { printable } from "../logs/text-line.ts";
 
 const FLAGS = {
   ...NETWORK_FLAGS,
@@ -39,5 +39,9 @@ export function replayCommand(): Command {
     .summary("Apply blocks to a state offline")
     .description(
       "Apply blocks to a state in slot order, checking every signature and state root. Payloads and blobs are taken as given.",
+    )
+    .addHelpText(
+      "after",
+      examples(["Check a folder of blocks", "cresset replay --network mainnet --state state.ssz blocks/"]),
     );
 }

@@ -10,8 +10,8 @@ import {
   parsePayee,
 } from "@cresset/validator";
 import type { Command } from "commander";
-import { defineCommand } from "../flags/define-command.ts";
-import { flagName, repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
+import { defineCommand, examples } from "../flags/define-command.ts";
+import { flagName, inGroup, repeated, single, toggle, UsageError, type ValuesOf } from "../flags/flag.ts";
 import {
   BEACON_NODES,
   beaconNodesOf,
@@ -20,9 +20,11 @@ import {
   placeOf,
   SOURCE_FLAGS,
 } from "../flags/key-flags.ts";
+import { LOG_FILE_FLAGS, LOG_FLAGS } from "../flags/log-flags.ts";
 import { NODE_FLAGS, serverOptions } from "../flags/node-flags.ts";
 import { httpUrl, integer, oneOf, path, port } from "../flags/parsers.ts";
-import { createLogger } from "../logging.ts";
+import { REMOTE_FLAGS, remoteMonitoringOf } from "../flags/watch-flags.ts";
+import { createLogger } from "../logs/logger.ts";
 import { keystorePasswordPrompt } from "../prompts.ts";
 import { runUntilStopped } from "../run-until-stopped.ts";
 
@@ -31,36 +33,45 @@ const PORTS = { http: 5062, metrics: 5064 } as const;
 const FLAGS = {
   ...PLACE_FLAGS,
   ...SOURCE_FLAGS,
-  web3signerUrl: single("URL", httpUrl, "A remote signer, all of whose keys are used"),
-  initSlashingProtection: INIT_SLASHING_PROTECTION,
-  enableDoppelgangerProtection: toggle("Keep a new key silent for two epochs, and for good if it signs elsewhere"),
-  trustClock: toggle("Sign even if the chain's last block is over 15 minutes old at the start"),
-  beaconNodes: BEACON_NODES,
-  quorum: single("N", integer(1, 64), "Sign a vote only if N nodes agree on its source and target"),
-  broadcast: repeated(
-    "TOPIC",
-    oneOf([...BROADCAST_TOPICS, "none"] as const),
-    `What to send to every node: ${BROADCAST_TOPICS.join(", ")} or none (default: subscriptions)`,
-  ),
-  distributed: toggle("Work behind the middleware of a distributed validator"),
-  suggestedFeeRecipient: single("ADDRESS", parsePayee, "Gets the fees of keys that name no other"),
-  gasLimit: single("GAS", parseGasLimit, "The gas limit to aim for (default: the network's schedule, else 60000000)"),
-  graffiti: single("TEXT", parseGraffiti, "Up to 32 bytes for our blocks (default: the node's)"),
-  builderProposals: toggle("Take builders' payloads when they pay more"),
-  builderBoostFactor: single("PERCENT", parseAmount, "What a builder's bid counts for (default: 100)"),
-  proposerSettingsFile: single("FILE", path, "Fee recipient, gas limit, graffiti and builder for each key"),
-  http: toggle("Serve the Keymanager API"),
-  httpAddress: NODE_FLAGS.httpAddress,
-  httpPort: single("PORT", port, `Its port (default: ${PORTS.http})`),
-  httpAllowOrigin: NODE_FLAGS.httpAllowOrigin,
-  httpTokenPath: single("FILE", path, "Its bearer token (default: made in the data folder)"),
-  unencryptedHttpTransport: toggle("Allow an --http-address beyond loopback, although nothing is encrypted"),
-  metrics: NODE_FLAGS.metrics,
-  metricsAddress: NODE_FLAGS.metricsAddress,
-  metricsPort: single("PORT", port, `Its port (default: ${PORTS.metrics})`),
-  metricsAllowOrigin: NODE_FLAGS.metricsAllowOrigin,
-  debugLevel: NODE_FLAGS.debugLevel,
-  logFormat: NODE_FLAGS.logFormat,
+  ...inGroup("Keys", {
+    web3signerUrl: single("URL", httpUrl, "A remote signer, all of whose keys are used"),
+    initSlashingProtection: INIT_SLASHING_PROTECTION,
+    enableDoppelgangerProtection: toggle("Keep a new key silent for two epochs, and for good if it signs elsewhere"),
+    trustClock: toggle("Sign even if the chain's last block is over 15 minutes old at the start"),
+  }),
+  ...inGroup("Beacon nodes", {
+    beaconNodes: BEACON_NODES,
+    quorum: single("N", integer(1, 64), "Sign a vote only if N nodes agree on its source and target"),
+    broadcast: repeated(
+      "TOPIC",
+      oneOf([...BROADCAST_TOPICS, "none"] as const),
+      `What to send to every node: ${BROADCAST_TOPICS.join(", ")} or none (default: subscriptions)`,
+    ),
+    distributed: toggle("Work behind the middleware of a distributed validator"),
+  }),
+  ...inGroup("Blocks", {
+    suggestedFeeRecipient: single("ADDRESS", parsePayee, "Gets the fees of keys that name no other"),
+    gasLimit: single("GAS", parseGasLimit, "The gas limit to aim for (default: the network's schedule, else 60000000)"),
+    graffiti: single("TEXT", parseGraffiti, "Up to 32 bytes for our blocks (default: the node's)"),
+    builderProposals: toggle("Take builders' payloads when they pay more"),
+    builderBoostFactor: single("PERCENT", parseAmount, "What a builder's bid counts for (default: 100)"),
+    proposerSettingsFile: single("FILE", path, "Fee recipient, gas limit, graffiti and builder for each key"),
+  }),
+  ...inGroup("Serving", {
+    http: toggle("Serve the Keymanager API"),
+    httpAddress: NODE_FLAGS.httpAddress,
+    httpPort: single("PORT", port, `Its port (default: ${PORTS.http})`),
+    httpAllowOrigin: NODE_FLAGS.httpAllowOrigin,
+    httpTokenPath: single("FILE", path, "Its bearer token (default: made in the data folder)"),
+    unencryptedHttpTransport: toggle("Allow an --http-address beyond loopback, although nothing is encrypted"),
+    metrics: NODE_FLAGS.metrics,
+    metricsAddress: NODE_FLAGS.metricsAddress,
+    metricsPort: single("PORT", port, `Its port (default: ${PORTS.metrics})`),
+    metricsAllowOrigin: NODE_FLAGS.metricsAllowOrigin,
+  }),
+  ...REMOTE_FLAGS,
+  ...LOG_FLAGS,
+  ...LOG_FILE_FLAGS,
 } as const;
 
 type Values = ValuesOf<typeof FLAGS>;
@@ -122,9 +133,12 @@ async function run(values: Values): Promise<void> {
     signerUrl: values.web3signerUrl?.href,
     http: httpOf(values),
     metrics: serverOptions(values, "metrics", PORTS.metrics),
+    remoteMonitoring: remoteMonitoringOf(values),
     askPassword: keystorePasswordPrompt(),
   };
-  await runUntilStopped(createLogger(values), (lifetime) => startValidatorProcess({ ...options, ...lifetime }));
+  await runUntilStopped(createLogger(values, process.stdout, "validator"), (lifetime) =>
+    startValidatorProcess({ ...options, ...lifetime }),
+  );
 }
 
 export function validatorCommand(): Command {
@@ -133,5 +147,15 @@ export function validatorCommand(): Command {
     .summary("Run validators, through any client's beacon node")
     .description(
       "Run validators. The defaults are mainnet, a node on this machine, and a data folder under ~/.cresset.",
+    )
+    .addHelpText(
+      "after",
+      examples(
+        [
+          "Run the keys that cresset keys import has stored",
+          "cresset validator --network hoodi --suggested-fee-recipient ADDRESS",
+        ],
+        ["Sign only what two of three nodes agree on", "cresset validator --beacon-nodes URL1,URL2,URL3 --quorum 2"],
+      ),
     );
 }

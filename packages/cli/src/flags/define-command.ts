@@ -1,31 +1,53 @@
 // A flag's value comes from the command line, else from a CRESSET_* variable, else from the file of --config.
 import { describeError, FileError } from "@cresset/spec";
 import { Command, Option } from "commander";
+import { printable } from "../logs/text-line.ts";
 import { readFlagFile } from "./config-file.ts";
 import { type Flag, type Flags, flagName, single, UsageError, type ValuesOf } from "./flag.ts";
 import { path } from "./parsers.ts";
+import { nearestName } from "./suggestion.ts";
 
 const CONFIG_FLAG = single("FILE", path, "Take flags from a YAML or TOML file");
 
 /** Gives the values that a source has for one spelling of a flag, and how to name that place in an error. */
 type Source = (name: string) => { readonly place: string; readonly texts: readonly string[] } | undefined;
 
+/** Those of every command, since one environment may serve several. */
+const knownVariables = new Set<string>();
+
+function variableOf(name: string): string {
+  return `CRESSET_${name.toUpperCase().replaceAll("-", "_")}`;
+}
+
 const fromEnvironment: Source = (name) => {
-  const variable = `CRESSET_${name.toUpperCase().replaceAll("-", "_")}`;
-  const text = process.env[variable];
+  const variable = variableOf(name);
+  // Docker passes the quotes of a line in an environment file on as they are.
+  const text = process.env[variable]?.replace(/^\s*(["'])([^"']*)\1\s*$/, "$2");
   // Compose files set a variable to nothing in order to leave it out.
   return text === undefined || text.trim() === "" ? undefined : { place: variable, texts: [text] };
 };
+
+/** Others set variables with our prefix too, as Kubernetes does for a service, so only a near miss is worth a word. */
+function warnOfMisspeltVariables(names: readonly string[]): void {
+  for (const variable of Object.keys(process.env).filter(
+    (each) => /^CRESSET_/i.test(each) && !knownVariables.has(each),
+  )) {
+    const meant = nearestName(variable.toUpperCase(), names.map(variableOf), 2);
+    if (meant !== undefined) console.error(`warning: ${printable(variable)} is not read. Did you mean ${meant}?`);
+  }
+}
 
 function spellings(key: string, flag: Flag<unknown>): string[] {
   return [flagName(key), ...(flag.aliases ?? [])];
 }
 
-function fromFile(file: string, flags: Flags, command: string): Source {
+function fromFile(file: string, known: readonly string[], command: string): Source {
   const values = readFlagFile(file);
-  const known = new Set(Object.entries(flags).flatMap(([key, flag]) => spellings(key, flag)));
-  const unknown = [...values.keys()].find((name) => !known.has(name));
-  if (unknown !== undefined) throw new FileError(file, `cresset ${command} has no flag --${unknown}`);
+  const unknown = [...values.keys()].find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    const meant = nearestName(unknown, known);
+    throw new FileError(file, `cresset ${command} has no flag --${unknown}${meant ? `. Did you mean ${meant}?` : ""}`);
+  }
   return (name) => (values.has(name) ? { place: `${file}: ${name}`, texts: values.get(name) ?? [] } : undefined);
 }
 
@@ -71,25 +93,51 @@ function fromCommandLine(command: Command, flags: Flags): Source {
     const also = flag.aliases?.length ? ` (also --${flag.aliases.join(", --")})` : "";
     for (const [position, name] of spellings(key, flag).entries()) {
       const term = flag.valueName === undefined ? `--${name}` : `--${name} <${flag.valueName}>`;
-      command.addOption(new Option(term, `${flag.help}${also}`).hideHelp(position > 0));
+      command.addOption(
+        new Option(term, `${flag.help}${also}`).hideHelp(position > 0).helpGroup(`${flag.group ?? "Options"}:`),
+      );
       command.on(`option:${name}`, (text?: string) => add(name, text ?? "true"));
     }
   }
   return (name) => (given.has(name) ? { place: `--${name}`, texts: given.get(name) ?? [] } : undefined);
 }
 
+/** `onMistake` takes the place of the usual refusal of a bad value or file. */
 export function defineCommand<Table extends Flags>(
   name: string,
   flags: Table,
   run: (values: ValuesOf<Table>, operands: string[]) => Promise<void>,
+  onMistake?: (error: unknown, isGiven: (name: string) => boolean) => void,
 ): Command {
-  const command = new Command(name);
+  const command = new Command(name).configureOutput({ outputError: onOneLine });
   const commandLine = fromCommandLine(command, { ...flags, config: CONFIG_FLAG });
-  return command.action(() => {
+  const names = Object.entries(flags).flatMap(([key, flag]) => spellings(key, flag));
+  for (const each of [...names, "config"]) knownVariables.add(variableOf(each));
+
+  function readValues(): ValuesOf<Table> {
     const sources = [commandLine, fromEnvironment];
     const file = resolve("config", CONFIG_FLAG, sources);
-    if (file !== undefined) sources.push(fromFile(file, flags, name));
+    if (file !== undefined) sources.push(fromFile(file, names, name));
+    warnOfMisspeltVariables([...names, "config"]);
     const values = Object.entries(flags).map(([key, flag]) => [key, resolve(key, flag, sources)]);
-    return run(Object.fromEntries(values), command.args);
+    return Object.fromEntries(values);
+  }
+  return command.action(async () => {
+    try {
+      await run(readValues(), command.args);
+    } catch (error) {
+      if (onMistake === undefined) throw error;
+      onMistake(error, (each) => (commandLine(each) ?? fromEnvironment(each)) !== undefined);
+    }
   });
+}
+
+/** The library puts its suggestion on a line of its own. */
+export function onOneLine(text: string, write: (text: string) => void): void {
+  write(`${printable(text.trim().replace(/\n\((Did you mean .*)\)$/, ". $1"))}\n`);
+}
+
+/** The end of a command's help. Each example is a purpose and a command line. */
+export function examples(...list: readonly (readonly [string, string])[]): string {
+  return `\nExamples:\n${list.map(([purpose, line]) => `  # ${purpose}\n  ${line}`).join("\n\n")}`;
 }

@@ -8,6 +8,8 @@ export interface Flag<T> {
   readonly help: string;
   /** What the help calls the value. A switch has none. */
   readonly valueName?: string;
+  /** Its heading in the help. */
+  readonly group?: string;
   readonly aliases?: readonly string[];
   /** Takes every value that the winning source gave, in order. */
   read(texts: readonly string[]): T;
@@ -20,6 +22,25 @@ export type ValuesOf<Table extends Flags> = { readonly [Key in keyof Table]?: Re
 
 export function flagName(key: string): string {
   return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+export function inGroup<Table extends Flags>(group: string, flags: Table): Table {
+  return Object.assign(
+    {},
+    flags,
+    Object.fromEntries(Object.entries(flags).map(([key, flag]) => [key, { ...flag, group }])),
+  );
+}
+
+/** Refuses a flag that would do nothing without `main`. Turning that off by name leaves the others in place for later. */
+export function requireWith<Values extends object>(
+  values: Values,
+  main: keyof Values & string,
+  others: readonly (keyof Values & string)[],
+): void {
+  const idle = others.find((key) => values[key] !== undefined);
+  if (idle !== undefined && values[main] === undefined)
+    throw new UsageError(`--${flagName(idle)} needs --${flagName(main)}`);
 }
 
 function only(texts: readonly string[]): string {

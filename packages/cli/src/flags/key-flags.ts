@@ -1,6 +1,6 @@
 // The flags that `validator` and `keys` share.
 import type { Network } from "@cresset/spec";
-import { repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
+import { inGroup, repeated, single, toggle, UsageError, type ValuesOf } from "./flag.ts";
 import { datadirOf, NETWORK_FLAGS, networkOf } from "./network-flags.ts";
 import { httpUrl, path } from "./parsers.ts";
 
@@ -8,14 +8,16 @@ const DEFAULT_NODE = "http://127.0.0.1:5052";
 
 export const PLACE_FLAGS = {
   ...NETWORK_FLAGS,
-  datadir: single("DIR", path, "Where slashing protection and imported keys are kept"),
+  ...inGroup("Keys", {
+    datadir: single("DIR", path, "Where slashing protection and imported keys are kept (default: ~/.cresset/NETWORK)"),
+  }),
 } as const;
 
-export const SOURCE_FLAGS = {
+export const SOURCE_FLAGS = inGroup("Keys", {
   validatorsDir: single("DIR", path, "A folder of keystores, as the deposit tool or another client left it"),
   secretsDir: single("DIR", path, "Their passwords, one file for each key"),
   passwordFile: single("FILE", path, "The password of keystores that have none of their own"),
-} as const;
+});
 
 export const BEACON_NODES = repeated("URL", httpUrl, `Beacon nodes, the preferred first (default: ${DEFAULT_NODE})`);
 export const INIT_SLASHING_PROTECTION = toggle("Make the slashing protection database if it is missing");

@@ -1,14 +1,14 @@
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { builtInNetwork, NETWORK_NAMES, type Network, type NetworkName, networkFromFolder } from "@cresset/spec";
-import { single, UsageError, type ValuesOf } from "./flag.ts";
+import { inGroup, single, UsageError, type ValuesOf } from "./flag.ts";
 import { oneOf, path } from "./parsers.ts";
 
-export const NETWORK_FLAGS = {
+export const NETWORK_FLAGS = inGroup("Network", {
   network: single("NAME", oneOf(NETWORK_NAMES), `A built-in network: ${NETWORK_NAMES.join(", ")}`),
   testnetDir: single("DIR", path, "A network's folder, with config.yaml and perhaps genesis.ssz"),
   networkConfig: single("FILE", path, "Newer configuration values, to lay over the network's"),
-} as const;
+});
 
 export function networkOf(values: ValuesOf<typeof NETWORK_FLAGS>, fallback?: NetworkName): Network {
   const { network, testnetDir, networkConfig } = values;

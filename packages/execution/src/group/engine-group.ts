@@ -104,6 +104,16 @@ export class EngineGroup implements ExecutionEngine {
     return troubles.join(", ") || undefined;
   }
 
+  /** Each client, for the operator. */
+  get clients(): { endpoint: string; status: EngineStatus; trouble?: string; version?: ClientVersion }[] {
+    return this.members.map(({ engine: { name, status, health }, identity }) => ({
+      endpoint: name,
+      status,
+      trouble: health.trouble,
+      version: identity?.versions?.at(0),
+    }));
+  }
+
   get versions(): ClientVersion[] {
     return this.members.flatMap(({ identity }) => identity?.versions ?? []);
   }

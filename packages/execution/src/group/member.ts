@@ -1,9 +1,9 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import { isForkFrom, type Spec } from "@cresset/spec";
+import type { Spec } from "@cresset/spec";
 import type { Logger } from "pino";
 import { type ClientVersion, EngineError, type PayloadStatus } from "../engine.ts";
 import type { EngineIdentity, HttpEngine } from "../http/http-engine.ts";
-import { methodsNeededIn } from "../http/methods.ts";
+import { firstUnsupportedFork } from "../http/methods.ts";
 
 /** Each open call holds a payload. An engine that has stopped answering gets only enough to show its recovery. */
 const MAX_CALLS_WHILE_STALLED = 4;
@@ -127,16 +127,8 @@ export class Member {
   private warnOfMissingMethods(): void {
     const { spec, logger } = this.group;
     const methods = this.identity?.methods;
-    const current = spec.forkAtEpoch(this.epoch);
-    let warning = "";
-    for (const { name, epoch } of spec.schedule) {
-      if (methods === undefined || !isForkFrom(name, "bellatrix") || !isForkFrom(name, current)) continue;
-      const missing = methodsNeededIn(name).filter((method) => !methods.has(method));
-      if (missing.length === 0) continue;
-      const need = name === current ? `${name} needs` : `${name} needs from epoch ${epoch} on`;
-      warning = `The execution client at ${this.engine.name} lacks ${missing.join(", ")}, which ${need}. Upgrade it`;
-      break;
-    }
+    const lack = methods && firstUnsupportedFork(spec, methods, this.epoch);
+    const warning = lack ? `The execution client at ${this.engine.name} ${lack.complaint}. Upgrade it` : "";
     if (warning !== "" && warning !== this.warning) logger.warn(warning);
     this.warning = warning;
   }

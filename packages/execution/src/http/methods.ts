@@ -1,3 +1,4 @@
+import { isForkFrom, type Spec } from "@cresset/spec";
 import type { ExecutionFork } from "../engine.ts";
 
 type ForkMethod = "newPayload" | "forkchoiceUpdated" | "getPayload";
@@ -30,3 +31,20 @@ export const OUR_METHODS: readonly string[] = [
   "engine_getPayloadBodiesByHashV1",
   "engine_getClientVersionV1",
 ];
+
+/** The first fork, from that of `epoch` on, for which a client with these methods is not fit. */
+export function firstUnsupportedFork(
+  spec: Spec,
+  methods: ReadonlySet<string>,
+  epoch: number,
+): { isCurrent: boolean; complaint: string } | undefined {
+  const current = spec.forkAtEpoch(epoch);
+  for (const { name, epoch: from } of spec.schedule) {
+    if (!isForkFrom(name, "bellatrix") || !isForkFrom(name, current)) continue;
+    const missing = methodsNeededIn(name).filter((method) => !methods.has(method));
+    if (missing.length === 0) continue;
+    const need = name === current ? `${name} needs` : `${name} needs from epoch ${from} on`;
+    return { isCurrent: name === current, complaint: `lacks ${missing.join(", ")}, which ${need}` };
+  }
+  return undefined;
+}

@@ -1,7 +1,7 @@
 // Takes each gossip topic through the work queue to the chain or to its pools.
 import type { Chain, Pools, UnaggregatedAttestation, WorkKind } from "@cresset/chain";
 import type { GossipValidators, PeerId } from "@cresset/p2p";
-import { ignore, type Verdict } from "@cresset/spec";
+import { ignore, narrow, type Value, type Verdict } from "@cresset/spec";
 import type { ColumnSidecar } from "@cresset/state-transition";
 import type { Registry } from "prom-client";
 import { HeldMessages, type Missing } from "./held-messages.ts";
@@ -41,6 +41,8 @@ export interface GossipJudgeParts {
   readonly onLateReject: (peer: PeerId, rule: string) => void;
   /** Whether one of our validators is about to aggregate this subnet's votes. */
   readonly isAggregating?: (subnet: number) => boolean;
+  /** Told of each aggregate as it arrives, before it waits in any queue. */
+  readonly onAggregate?: (peer: PeerId, slot: number) => void;
   readonly registry: Registry;
 }
 
@@ -51,7 +53,7 @@ export class GossipJudge {
   private readonly onLateReject: GossipJudgeParts["onLateReject"];
   private readonly held: HeldMessages;
 
-  constructor({ chain, pools, fetch, onLateReject, isAggregating, registry }: GossipJudgeParts) {
+  constructor({ chain, pools, fetch, onLateReject, isAggregating, onAggregate, registry }: GossipJudgeParts) {
     this.chain = chain;
     this.onLateReject = onLateReject;
     this.lightClient = new LightClientGossip(chain);
@@ -67,6 +69,11 @@ export class GossipJudge {
 
     const viaDuty = via<UnaggregatedAttestation>("duty_vote", (vote, subnet) => pools.submitAttestation(vote, subnet));
     const viaBulk = via<UnaggregatedAttestation>("vote", (vote, subnet) => pools.submitAttestation(vote, subnet, true));
+    const viaAggregate = via<Value<"SignedAggregateAndProof">>(
+      "aggregate",
+      (signed) => pools.submitAggregate(signed),
+      () => PLACES_PER_AGGREGATE,
+    );
     this.validators = {
       // The chain itself holds blocks and payloads that have to wait.
       beacon_block: (block, origin) =>
@@ -76,11 +83,10 @@ export class GossipJudge {
       blob_sidecar: via("sidecar", chain.sidecars.receiveGossip, () => PLACES_PER_BLOB),
       data_column_sidecar: via<ColumnSidecar>("sidecar", chain.sidecars.receiveGossip, placesOfColumn),
       payload_attestation_message: via("payload_vote", (vote) => pools.submitPayloadVote(vote)),
-      beacon_aggregate_and_proof: via(
-        "aggregate",
-        (aggregate) => pools.submitAggregate(aggregate),
-        () => PLACES_PER_AGGREGATE,
-      ),
+      beacon_aggregate_and_proof: (signed, peer) => {
+        onAggregate?.(peer, narrow(signed.message.aggregate.data.slot));
+        return viaAggregate(signed, peer);
+      },
       sync_committee_contribution_and_proof: via("contribution", (contribution) =>
         pools.submitContribution(contribution),
       ),

@@ -1,8 +1,17 @@
 // Joins the chain to its peers.
 import type { Chain, CustodyMode, Pools } from "@cresset/chain";
-import { type EarlyThread, type Identity, P2p, type P2pOptions, type PeerInfo } from "@cresset/p2p";
+import {
+  type EarlyThread,
+  type Identity,
+  P2p,
+  type P2pOptions,
+  type PeerId,
+  type PeerInfo,
+  type ScoreParts,
+} from "@cresset/p2p";
 import { activeIndicesAt } from "@cresset/state-transition";
 import { Backfill, type BackfillOptions, Refetch, Sync, type SyncStatus } from "@cresset/sync";
+import type { ClockDrift } from "@cresset/watch";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { conflictsWithFinality, statusOf } from "./chain-status.ts";
@@ -22,6 +31,7 @@ export interface NetworkParts {
   readonly pools: Pools;
   readonly options: NetworkOptions;
   readonly earlyThread?: EarlyThread;
+  readonly drift?: ClockDrift;
   readonly logger: Logger;
   readonly registry: Registry;
   /** The network thread has died. The node has no peers from then on, and should stop. */
@@ -34,7 +44,9 @@ export interface PeerNetwork {
   peers(): PeerInfo[];
   /** Also those being dialled, and the latest former peers. */
   knownPeers(): PeerInfo[];
+  scoreOf(peer: PeerId): ScoreParts;
   syncStatus(): SyncStatus;
+  backfillLeft(): Backfill["slotsLeft"];
   /** Gossips a message, and gives the number of peers that were sent it. Importing it is up to the caller. */
   publish: P2p["publish"];
   readonly gossip: P2p["gossip"];
@@ -47,6 +59,7 @@ export async function startNetwork({
   pools,
   options,
   earlyThread,
+  drift,
   logger,
   registry,
   onFailure,
@@ -57,6 +70,7 @@ export async function startNetwork({
     pools,
     fetch: (missing, origin) => sync.onMissing({ ...missing, origin }),
     isAggregating: (subnet) => p2p.gossip.isAggregating(subnet),
+    onAggregate: (peer, slot) => drift?.noteAggregate(peer, slot),
     onLateReject: (peer, rule) => p2p.reportFault(peer, rule, "major"),
     registry,
   });
@@ -75,6 +89,7 @@ export async function startNetwork({
         sync.onPeerColumns();
         backfill.onPeerColumns();
       },
+      onHeadFromFuture: (peer, slot) => drift?.noteHead(peer, slot),
       onPeerGone: (peer) => {
         sync.onPeerGone(peer);
         backfill.onPeerGone(peer);
@@ -125,7 +140,9 @@ export async function startNetwork({
     identity: () => p2p.identity(),
     peers: () => p2p.peers(),
     knownPeers: () => p2p.knownPeers(),
+    scoreOf: (peer) => p2p.scorePartsOf(peer),
     syncStatus: () => sync.status(),
+    backfillLeft: () => backfill.slotsLeft,
     publish: (topic, message) => p2p.publish(topic, message),
     gossip: p2p.gossip,
     async close() {

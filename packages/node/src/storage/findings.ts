@@ -6,6 +6,17 @@ import { Counter, type Registry } from "prom-client";
 /** One lost file can be thousands of findings. */
 const LINES_PER_MINUTE = 10;
 
+const KINDS = [
+  "block",
+  "payload",
+  "sidecar",
+  "state",
+  "spare",
+  "derived",
+  "index",
+  "manifest",
+] as const satisfies Finding["kind"][];
+
 /** Gives a listener that logs and counts the damage that a store finds. */
 export function reportFindings(clock: Clock, logger: Logger, registry: Registry): (finding: Finding) => void {
   const found = new Counter({
@@ -14,6 +25,8 @@ export function reportFindings(clock: Clock, logger: Logger, registry: Registry)
     labelNames: ["kind"],
     registers: [registry],
   });
+  // A counter that first appears at 1 shows no increase.
+  for (const kind of KINDS) found.inc({ kind }, 0);
   let minute = { number: 0, lines: 0 };
   return ({ kind, error }) => {
     found.inc({ kind });

@@ -31,6 +31,7 @@ import {
 import type { Logger } from "pino";
 import { collectDefaultMetrics, Registry } from "prom-client";
 import { Cleanup } from "../cleanup.ts";
+import { type Figures, type RemoteMonitoring, reportRemotely } from "../remote-monitoring.ts";
 import { StartError } from "../start/start-error.ts";
 import { VERSION } from "../version.ts";
 import { completeGenesis, knownGenesis } from "./known-genesis.ts";
@@ -53,6 +54,7 @@ export interface ValidatorProcessOptions {
   readonly signerUrl?: string;
   readonly http?: ListenOptions & { readonly tokenPath?: string };
   readonly metrics?: ListenOptions;
+  readonly remoteMonitoring?: RemoteMonitoring;
   readonly askPassword?: () => Promise<string>;
   readonly clock: Clock;
   readonly logger: Logger;
@@ -162,6 +164,15 @@ async function startParts(options: ValidatorProcessOptions, cleanup: Cleanup): P
   cleanup.add(repeat(spec.config.SLOT_DURATION_MS, lookForKeys));
   const client = ValidatorClient.start({ ...options, nodes, slotClock, keyring, settings, registry });
   cleanup.add(() => client.stop());
+  if (options.remoteMonitoring !== undefined) {
+    const figures = async (): Promise<Figures> => ({
+      validator_total: keyring.held.size,
+      validator_active: client.enrolledValidators,
+      sync_eth2_fallback_configured: nodes.all.length > 1,
+      sync_eth2_fallback_connected: nodes.all.slice(1).some(({ health }) => health === "synced"),
+    });
+    cleanup.add(reportRemotely(options.remoteMonitoring, { ...options, process: "validator", figures }));
+  }
   const secondsToGenesis = Math.ceil(-slotClock.elapsedIn(0) / 1000);
   if (secondsToGenesis > 0) logger.info({ seconds: secondsToGenesis }, "Waiting for genesis");
 }

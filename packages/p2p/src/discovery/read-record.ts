@@ -18,6 +18,14 @@ export interface Candidate {
   readonly syncnets: readonly number[];
   readonly custodyGroupCount: number | undefined;
   readonly enr: string;
+  readonly nextFork?: AnnouncedFork;
+}
+
+/** The next fork, or change of the blob limit, that a record names. */
+export interface AnnouncedFork {
+  readonly epoch: number;
+  /** As `toHex` writes it. */
+  readonly version: string;
 }
 
 const ATTESTATION_SUBNETS = 64;
@@ -55,6 +63,12 @@ export function forkDigestOf(record: ENR): string | undefined {
   return value && `0x${Buffer.from(value.subarray(0, 4)).toString("hex")}`;
 }
 
+function nextForkOf(record: ENR): AnnouncedFork | undefined {
+  const value = Buffer.from(bytesAt(record, "eth2") ?? []);
+  const epoch = value.length < 16 ? Number.NaN : Number(value.readBigUint64LE(8));
+  return Number.isSafeInteger(epoch) ? { epoch, version: `0x${value.toString("hex", 4, 8)}` } : undefined;
+}
+
 /** Any length will do: Lodestar has written `syncnets` as 8 bytes. */
 function subnetsOf(bits: Uint8Array | undefined, count: number): number[] {
   return [...Array(count).keys()].filter((subnet) => ((bits?.[subnet >> 3] ?? 0) >> (subnet & 7)) & 1);
@@ -81,5 +95,6 @@ export function candidateOf(
     syncnets: subnetsOf(bytesAt(record, "syncnets"), SYNC_SUBNETS),
     custodyGroupCount: Number.isSafeInteger(groups) ? groups : undefined,
     enr: record.encodeTxt(),
+    nextFork: nextForkOf(record),
   };
 }

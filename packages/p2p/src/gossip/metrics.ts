@@ -21,6 +21,7 @@ export class GossipMetrics {
   private readonly pending: Gauge;
   private readonly joined: Gauge<"topic">;
   private readonly mesh: Gauge<"topic">;
+  private readonly standardMesh: Gauge<"topic">;
   private readonly scores: Gauge<"band">;
 
   constructor(
@@ -40,6 +41,12 @@ export class GossipMetrics {
     this.pending = gauge("gossip_pending", "Gossip messages that await a verdict");
     this.joined = gauge("gossip_topics", "Joined topics, counting each subnet and digest", "topic");
     this.mesh = gauge("gossip_mesh_peers", "Mesh peers, summed over subnets and digests", "topic");
+    this.standardMesh = new Gauge({
+      name: "gossipsub_mesh_peers_per_main_topic",
+      help: "Mesh peers of each topic that has no subnets",
+      labelNames: ["topic"],
+      registers,
+    });
     this.scores = gauge("gossip_score_peers", "Peers by the band of their gossip score", "band");
   }
 
@@ -52,9 +59,11 @@ export class GossipMetrics {
     this.uploaded.inc(uploaded);
     this.joined.reset();
     this.mesh.reset();
+    this.standardMesh.reset();
     for (const [id, size] of meshSizes) {
       this.joined.inc({ topic: nameOf(id) });
       this.mesh.inc({ topic: nameOf(id) }, size);
+      if (this.topics.get(id)?.subnet === undefined) this.standardMesh.inc({ topic: nameOf(id) }, size);
     }
     for (const [band] of SCORE_BANDS) this.scores.set({ band }, 0);
     for (const score of scores.values())

@@ -39,8 +39,9 @@ export class Candidates {
     return this.entries.size;
   }
 
-  enrOf(peer: PeerId): string | undefined {
-    return this.entries.get(peer)?.candidate.enr;
+  recordOf(peer: PeerId): Pick<DialCandidate, "enr" | "nextFork"> {
+    const candidate = this.entries.get(peer)?.candidate;
+    return { enr: candidate?.enr, nextFork: candidate?.nextFork };
   }
 
   add(candidate: DialCandidate): void {

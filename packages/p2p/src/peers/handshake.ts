@@ -20,6 +20,8 @@ export interface PeerHandlers {
   onPeerStatus(peer: PeerId, status: PeerStatus): void;
   /** Its metadata has told us which columns it keeps. That follows its first status, and may come again. */
   onPeerColumns?(peer: PeerId, columns: readonly number[]): void;
+  /** A peer's head is of a slot that our clock has not reached, so we leave it. */
+  onHeadFromFuture?(peer: PeerId, slot: number): void;
   onPeerGone(peer: PeerId): void;
 }
 
@@ -131,12 +133,12 @@ export class Handshake {
   }
 
   private async receiveStatus(peer: PeerId, status: PeerStatus): Promise<void> {
-    const problem = await this.problemWith(status);
+    const problem = await this.problemWith(peer, status);
     if (problem === undefined) this.listener.handle({ kind: "status", peer, status });
     else this.listener.leaveIrrelevant(peer, problem);
   }
 
-  private async problemWith(status: PeerStatus): Promise<string | undefined> {
+  private async problemWith(peer: PeerId, status: PeerStatus): Promise<string | undefined> {
     const { digests, slotClock, handlers } = this.parts;
     // A slot of leeway, since two clocks never cross a fork at the same instant. Before genesis, all are at slot 0.
     const latestSlot = Math.max(0, slotClock.currentSlot + 1);
@@ -144,6 +146,7 @@ export class Handshake {
       return "it is on another network or fork";
     }
     if (status.headSlot > latestSlot || status.finalizedEpoch > digests.spec.epochAt(latestSlot)) {
+      if (status.headSlot > latestSlot) handlers.onHeadFromFuture?.(peer, Number(status.headSlot));
       return "its chain lies in the future, so its clock or ours is wrong";
     }
     return (await handlers.conflictsWithFinality(status)) ? "it has finalized another chain" : undefined;

@@ -65,9 +65,15 @@ export class PeerManager implements HandshakeListener {
     }
   }
 
-  offer({ peerId: peer, addresses, enr, attnets, syncnets, custodyGroupCount }: Candidate): void {
+  offer({ peerId: peer, addresses, enr, nextFork, attnets, syncnets, custodyGroupCount }: Candidate): void {
     const columns = this.parts.columns.of(peer, custodyGroupCount);
-    const candidate = { peer, addresses: addresses.map(location), enr, subnets: { attnets, syncnets, columns } };
+    const candidate = {
+      peer,
+      addresses: addresses.map(location),
+      enr,
+      nextFork,
+      subnets: { attnets, syncnets, columns },
+    };
     this.handle({ kind: "found", candidate });
   }
 

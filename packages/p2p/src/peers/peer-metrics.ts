@@ -1,12 +1,10 @@
 import type { Clock } from "@cresset/spec";
 import { Counter, Gauge, type Registry } from "prom-client";
+import { CLIENTS, clientOf } from "./clients.ts";
 import { Coverage, subnetsOf } from "./coverage.ts";
 import type { PeerSet } from "./peer-set.ts";
 import { PEER_STATES } from "./peer-types.ts";
 import { totalOf } from "./scores.ts";
-
-/** A peer's own text never becomes a label. */
-const CLIENTS = ["cresset", "lighthouse", "prysm", "teku", "nimbus", "lodestar", "grandine", "erigon"];
 
 type Sample = readonly [labels: Record<string, string | number>, value: number];
 
@@ -75,8 +73,8 @@ function byState(peers: PeerSet): Sample[] {
 }
 
 function byClient(peers: PeerSet): Sample[] {
-  const names = peers.list().map(({ agent }) => CLIENTS.find((name) => agent?.toLowerCase().includes(name)) ?? "other");
-  return [...CLIENTS, "other"].map((client) => [{ client }, names.filter((name) => name === client).length]);
+  const names = peers.list().map(({ agent }) => clientOf(agent));
+  return CLIENTS.map((client) => [{ client }, names.filter((name) => name === client).length]);
 }
 
 function bySubnet(peers: PeerSet): Sample[] {

@@ -193,7 +193,7 @@ export class PeerSet {
   }
 
   private withRecord(info: PeerInfo): PeerInfo {
-    return { ...info, enr: this.candidates.enrOf(info.peer) };
+    return { ...info, ...this.candidates.recordOf(info.peer) };
   }
 
   private admit(connection: Connected, now: number): PeerAction[] {

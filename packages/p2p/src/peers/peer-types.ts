@@ -1,4 +1,5 @@
 // The words that the peer cores share.
+import type { AnnouncedFork } from "../discovery/read-record.ts";
 import type { Metadata, StatusV1 } from "../reqresp/protocols.ts";
 import type { Connected, PeerId } from "../thread-calls.ts";
 
@@ -22,6 +23,8 @@ export interface PeerInfo extends Connected {
   readonly columns?: readonly number[];
   /** Absent unless discovery has come across the peer. */
   readonly enr?: string;
+  /** From that record. */
+  readonly nextFork?: AnnouncedFork;
 }
 
 /** An honest peer commits a `minor` fault now and then, a `major` one hardly ever, and a `fatal` one never. */
@@ -58,6 +61,7 @@ export interface DialCandidate {
   /** Multiaddrs without the peer id, in the order in which they are tried. */
   readonly addresses: readonly string[];
   readonly enr?: string;
+  readonly nextFork?: AnnouncedFork;
   readonly subnets: SubnetList;
 }
 

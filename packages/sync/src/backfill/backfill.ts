@@ -76,10 +76,13 @@ export class Backfill {
       labelNames: ["kind"],
       registers: [registry],
       collect: () => {
-        slotsLeft.set({ kind: "blocks" }, this.blockSlotsLeft);
-        slotsLeft.set({ kind: "sidecars" }, this.sidecars.slotsLeft);
+        for (const [kind, slots] of Object.entries(this.slotsLeft)) slotsLeft.set({ kind }, slots);
       },
     });
+  }
+
+  get slotsLeft(): { readonly blocks: number; readonly sidecars: number } {
+    return { blocks: this.blockSlotsLeft, sidecars: this.sidecars.slotsLeft };
   }
 
   start(): void {

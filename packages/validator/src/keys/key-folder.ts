@@ -22,6 +22,7 @@ export interface FoundKeystore {
   /** Absent if the keystore does not name its key. */
   readonly name?: Hex;
   readonly password?: string;
+  readonly passwordFile?: string;
   /** A file with its password that other users can read. */
   readonly exposedPassword?: string;
 }
@@ -115,7 +116,7 @@ function readKeystore(folder: KeyFolder, path: string, definitions: FolderConten
   if (file === undefined) return [found];
   const password = readTextFile(file);
   const isExposed = process.platform !== "win32" && (statSync(file).mode & 0o044) !== 0;
-  return [{ ...found, password, exposedPassword: isExposed ? file : undefined }];
+  return [{ ...found, password, passwordFile: file, exposedPassword: isExposed ? file : undefined }];
 }
 
 export function readKeyFolder(given: KeyFolder): FolderContents {

@@ -5,7 +5,7 @@ import { NETWORK_NAMES, type Network } from "@cresset/spec";
 import type { ValuesOf } from "../../flags/flag.ts";
 import { datadirOf, NETWORK_FLAGS, networkOf } from "../../flags/network-flags.ts";
 import { NODE_FLAGS } from "../../flags/node-flags.ts";
-import { createLogger } from "../../logging.ts";
+import { createLogger } from "../../logs/logger.ts";
 
 const { datadir, debugLevel, logFormat, executionEndpoint, executionJwt } = NODE_FLAGS;
 

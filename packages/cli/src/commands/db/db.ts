@@ -8,7 +8,7 @@ import {
   repairDatabase,
 } from "@cresset/node";
 import { Command } from "commander";
-import { defineCommand } from "../../flags/define-command.ts";
+import { defineCommand, examples } from "../../flags/define-command.ts";
 import { single, toggle, UsageError } from "../../flags/flag.ts";
 import { engineOptions } from "../../flags/node-flags.ts";
 import { integer, path } from "../../flags/parsers.ts";
@@ -116,5 +116,11 @@ export function dbCommand(): Command {
     "Inspect, check, repair, prune and compact a stopped node's database, and move era files",
   );
   for (const command of commands) db.addCommand(command());
-  return db;
+  return db.addHelpText(
+    "after",
+    examples([
+      "See what a stopped node holds, and read all of it",
+      "cresset db inspect --network hoodi && cresset db check --network hoodi",
+    ]),
+  );
 }

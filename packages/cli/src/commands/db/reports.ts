@@ -1,5 +1,5 @@
 import type { Inspection, Savings } from "@cresset/node";
-import { printable } from "../../logging.ts";
+import { printable } from "../../logs/text-line.ts";
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 const MAX_LISTED = 50;

@@ -19,7 +19,8 @@ import type { Command } from "commander";
 import { defineCommand } from "../../flags/define-command.ts";
 import { repeated, toggle, UsageError, type ValuesOf } from "../../flags/flag.ts";
 import { BEACON_NODES, beaconNodesOf, PLACE_FLAGS, placeOf, SOURCE_FLAGS } from "../../flags/key-flags.ts";
-import { createLogger, printable } from "../../logging.ts";
+import { createLogger } from "../../logs/logger.ts";
+import { printable } from "../../logs/text-line.ts";
 import { ask, keystorePasswordPrompt } from "../../prompts.ts";
 import { unlockerWithProgress } from "./key-work.ts";
 

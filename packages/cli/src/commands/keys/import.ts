@@ -16,7 +16,7 @@ import { defineCommand } from "../../flags/define-command.ts";
 import { single, UsageError, type ValuesOf } from "../../flags/flag.ts";
 import { INIT_SLASHING_PROTECTION, PLACE_FLAGS, type Place, placeOf, SOURCE_FLAGS } from "../../flags/key-flags.ts";
 import { path } from "../../flags/parsers.ts";
-import { printable } from "../../logging.ts";
+import { printable } from "../../logs/text-line.ts";
 import { keystorePasswordPrompt } from "../../prompts.ts";
 import { importHistory, openProtection } from "./history.ts";
 import { unlockerWithProgress, withLockedFolder } from "./key-work.ts";

@@ -2,7 +2,7 @@ import { systemClock } from "@cresset/spec";
 import { Progress } from "@cresset/sync";
 import { Layout, lockFolder, Unlocker } from "@cresset/validator";
 import type { Place } from "../../flags/key-flags.ts";
-import { createLogger } from "../../logging.ts";
+import { createLogger } from "../../logs/logger.ts";
 
 export function unlockerWithProgress(): Unlocker {
   const logger = createLogger({});

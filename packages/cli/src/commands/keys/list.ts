@@ -2,7 +2,7 @@ import { Choices, KeyInventory, Layout, realDisk } from "@cresset/validator";
 import type { Command } from "commander";
 import { defineCommand } from "../../flags/define-command.ts";
 import { PLACE_FLAGS, placeOf, SOURCE_FLAGS } from "../../flags/key-flags.ts";
-import { printable } from "../../logging.ts";
+import { printable } from "../../logs/text-line.ts";
 
 export function listCommand(): Command {
   return defineCommand("list", { ...PLACE_FLAGS, validatorsDir: SOURCE_FLAGS.validatorsDir }, async (values) => {

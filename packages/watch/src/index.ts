@@ -1,0 +1,11 @@
+export { ClockDrift } from "./clock-drift.ts";
+export { ForkAlarm } from "./fork-alarm.ts";
+export { type BlockRecord, Journal, type SlotRecord } from "./journal.ts";
+export { CAUSES, type Cause } from "./monitor/causes.ts";
+export { ValidatorMonitor } from "./monitor/monitor.ts";
+export type { DutyResult } from "./monitor/results.ts";
+export { MAX_WATCHED, type MonitorChoice } from "./monitor/watch-list.ts";
+export { DEFAULT_SLASHER_LIMITS, type SlasherLimits } from "./slasher/epoch-files.ts";
+export { Slasher } from "./slasher/slasher.ts";
+export { addStandardMetrics, sumOfMetric } from "./standard-metrics.ts";
+export { Turnout } from "./turnout.ts";
