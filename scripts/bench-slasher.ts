@@ -9,9 +9,8 @@ import { sha256, uint64Bytes } from "@cresset/crypto";
 import { builtInNetwork } from "@cresset/spec";
 import { Shuffling } from "@cresset/state-transition";
 import { RealDisk } from "@cresset/storage";
-import { type Ballot, singleBallot } from "../packages/watch/src/slasher/ballot.ts";
+import { type Ballot, ballotsFor, singleBallot } from "../packages/watch/src/slasher/ballot.ts";
 import { DEFAULT_SLASHER_LIMITS, EpochFiles } from "../packages/watch/src/slasher/epoch-files.ts";
-import { inOrderOfUse } from "../packages/watch/src/slasher/slasher.ts";
 import { VoteHistory } from "../packages/watch/src/slasher/vote-history.ts";
 import { mark, timed } from "./incidents/rig.ts";
 
@@ -81,15 +80,11 @@ try {
   for (let epoch = FIRST_EPOCH; epoch < FIRST_EPOCH + EPOCHS; epoch++) {
     const shuffling = new Shuffling(spec.preset, epoch, active, sha256(uint64Bytes(epoch)));
     for (let slot = spec.startSlot(epoch); slot < spec.startSlot(epoch + 1); slot++) {
-      const [ballots, vote] = [ballotsOf(shuffling, slot), { data: dataOf(slot), signature }];
+      const [ballots, data] = [ballotsOf(shuffling, slot), dataOf(slot)];
+      const singles = Array.from(shuffling.attestersOf(slot), (validator) => ({ validator, data, signature }));
       const runs = {
-        aggregates: await timed(() => history.add(epoch, inOrderOfUse(ballots))),
-        singles: await timed(() =>
-          history.add(
-            epoch,
-            Array.from(shuffling.attestersOf(slot), (validator) => singleBallot(validator, vote)),
-          ),
-        ),
+        aggregates: await timed(() => history.add(epoch, ballotsFor(epoch, ballots, []))),
+        singles: await timed(() => history.add(epoch, ballotsFor(epoch, [], singles))),
       };
       for (const kind of ["aggregates", "singles"] as const) {
         slots[kind].push(runs[kind].ms);

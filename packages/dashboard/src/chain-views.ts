@@ -1,5 +1,6 @@
 import type { Chain } from "@cresset/chain";
 import { type BlockNode, blockValidity } from "@cresset/fork-choice";
+import { GENESIS_SLOT } from "@cresset/spec";
 import { totalActiveBalance } from "@cresset/state-transition";
 import type { DashboardParts } from "./parts.ts";
 import type { SlotView, TreeNode } from "./status.ts";
@@ -28,8 +29,7 @@ function slotView({ chain, journal, monitor, network }: DashboardParts, slot: nu
     slot,
     state: record?.canonical === undefined ? "orphaned" : "block",
     root,
-    proposer,
-    isWatched: monitor?.list.has(proposer),
+    ...(slot > GENESIS_SLOT && { proposer, isWatched: monitor?.list.has(proposer) }),
     graffiti: graffiti && textOf(graffiti),
     blobs,
     arrivedAt: live?.readyAt,
@@ -65,7 +65,7 @@ export function treeView({ forkChoice, head }: Chain): TreeNode[] {
           slot,
           isCanonical: canonical.has(node),
           validity: blockValidity(node),
-          weight: Number(weights[position]) / total,
+          weight: Math.min(1, Number(weights[position]) / total),
         },
       ];
     })

@@ -5,6 +5,9 @@ import type { Problem } from "./status.ts";
 /** Two is the rule, and three comes with each epoch's first slot. */
 const MAX_EPOCHS_TO_FINALITY = 4;
 
+/** Among thousands of validators a few votes are always lost. */
+const TOLERATED_SHARE = 0.02;
+
 function counted(count: number, noun: string): string {
   return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 }
@@ -26,12 +29,10 @@ function* problemsOfMachine({ chain, disk, drift }: DashboardParts): Generator<P
     yield warning("disk_low", "The disk is nearly full.", "Make room before the node has to stop.");
   }
   if (engine?.trouble !== undefined) {
+    const isState = /^(down|syncing|slow|not answering|on another chain)$/.test(engine.trouble);
+    const sentence = `The execution client ${isState ? "is" : "is in trouble:"} ${engine.trouble}.`;
     const report = engine.status === "offline" ? error : warning;
-    yield report(
-      "engine",
-      `The execution client is in trouble: ${engine.trouble}.`,
-      "Look at its log, and at this node's for the details.",
-    );
+    yield report("engine", sentence, "Look at its log, and at this node's for the details.");
   }
   if (drift.complaint !== undefined) yield error("clock", `${drift.complaint}.`, "Check its time service.");
 }
@@ -79,7 +80,7 @@ function* problemsOfChain({ chain, network, forkAlarm }: DashboardParts): Genera
 
 function* problemsOfValidators({ monitor, chain }: DashboardParts): Generator<Problem> {
   if (monitor === undefined) return;
-  const { slashed } = monitor.report.census();
+  const { slashed, active } = monitor.report.census();
   if (slashed > 0)
     yield error(
       "slashed",
@@ -93,13 +94,13 @@ function* problemsOfValidators({ monitor, chain }: DashboardParts): Generator<Pr
   );
   const count = missed.reduce((total, lapse) => total + lapse.count, 0);
   const { overdueVotes } = monitor;
-  if (overdueVotes > 0)
+  if (overdueVotes > TOLERATED_SHARE * active)
     yield warning(
       "duties",
       `${counted(overdueVotes, "vote")} of your validators ${overdueVotes === 1 ? "is" : "are"} overdue.`,
       "Check that the validator client is running.",
     );
-  else if (count > 0)
+  else if (count > TOLERATED_SHARE * active || missed.some(({ duty }) => duty !== "attestation"))
     yield warning(
       "duties",
       `Your validators have missed ${count} ${count === 1 ? "duty" : "duties"} lately.`,

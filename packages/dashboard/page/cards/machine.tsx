@@ -97,7 +97,7 @@ export function Resources({ status: { resources, time, problems } }: { status: S
       )}
       <p class="pair">
         <span>Clock against peers</span>
-        <span class="muted">{time.clockOffsetMs === undefined ? "Too few to tell" : millis(time.clockOffsetMs)}</span>
+        <span class="muted">{time.clockOffsetMs === undefined ? "Too few heard" : millis(time.clockOffsetMs)}</span>
       </p>
     </Card>
   );

@@ -1,4 +1,5 @@
 import { narrow, type Value, widen } from "@cresset/spec";
+import { countBits } from "@cresset/state-transition";
 
 /** A signed vote of any size: one validator's, one committee's, or a block's of many committees. */
 export interface Ballot {
@@ -7,6 +8,10 @@ export interface Ballot {
   readonly committees: readonly Uint32Array[];
   /** One for each member of the committees, end to end. */
   readonly bits: Uint8Array;
+}
+
+export interface SingleVote extends Pick<Ballot, "data" | "signature"> {
+  readonly validator: number;
 }
 
 export function singleBallot(validator: number, { data, signature }: Pick<Ballot, "data" | "signature">): Ballot {
@@ -36,4 +41,18 @@ export function sourceOf({ data }: Pick<Ballot, "data">): number {
 export function indexedAttestationOf(ballot: Ballot): Value<"IndexedAttestation"> {
   const { data, signature } = ballot;
   return { data, signature, attestingIndices: Array.from(votersOf(ballot).sort(), widen) };
+}
+
+/** Those of one target. One committee's make smaller evidence than a block's, and the fullest leave least to add. */
+export function* ballotsFor(
+  target: number,
+  aggregates: readonly Ballot[],
+  singles: readonly SingleVote[],
+): Generator<Ballot> {
+  const ranked = aggregates
+    .filter((ballot) => targetOf(ballot) === target)
+    .map((ballot) => ({ ballot, width: ballot.committees.length, voters: countBits(ballot.bits) }))
+    .sort((left, right) => left.width - right.width || right.voters - left.voters);
+  for (const { ballot } of ranked) yield ballot;
+  for (const vote of singles) if (targetOf(vote) === target) yield singleBallot(vote.validator, vote);
 }

@@ -38,6 +38,8 @@ export class EpochVotes {
   /** By first member, which names one committee on each branch. */
   private readonly committeeNumbers = new Map<number, number[]>();
   private readonly statements = new Map<string, Statement>();
+  /** A slot's ballots mostly share one object for their data. */
+  private latest: { readonly data: Ballot["data"]; readonly key: string } | undefined;
 
   constructor(private readonly spec: Spec) {}
 
@@ -79,7 +81,13 @@ export class EpochVotes {
   }
 
   private keyOf(data: Ballot["data"]): string {
-    return Buffer.from(this.spec.types.phase0.AttestationData.serialize(data)).toString("latin1");
+    if (this.latest?.data !== data) {
+      this.latest = {
+        data,
+        key: Buffer.from(this.spec.types.phase0.AttestationData.serialize(data)).toString("latin1"),
+      };
+    }
+    return this.latest.key;
   }
 
   private enter(record: Uint8Array, ballot: Ballot, voters: ArrayLike<number>): void {

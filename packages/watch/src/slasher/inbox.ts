@@ -3,17 +3,13 @@
 import type { Chain, ChainEventMap, Pools } from "@cresset/chain";
 import { type Cancel, narrow, type Value } from "@cresset/spec";
 import { committeeIndicesOf, shufflingAt } from "@cresset/state-transition";
-import type { Ballot } from "./ballot.ts";
+import type { Ballot, SingleVote } from "./ballot.ts";
 import type { SignedHeader } from "./header-history.ts";
 
 /** Mainnet brings about 1,000 aggregates a slot, and 31,000 single votes to a node on every subnet. */
 const CAPACITY = { aggregates: 16_384, singles: 131_072, headers: 4096, repeats: 256, unsignedHeaders: 32 } as const;
 /** A sync brings blocks faster than slots pass. */
 const HEADERS_TO_HURRY = 32;
-
-export interface SingleVote extends Pick<Ballot, "data" | "signature"> {
-  readonly validator: number;
-}
 
 /** The last two kinds have not been verified. */
 export interface Batch {

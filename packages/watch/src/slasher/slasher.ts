@@ -1,14 +1,14 @@
 import { type Chain, liveGauges, type Pools } from "@cresset/chain";
 import type { SignatureVerifier } from "@cresset/crypto";
 import { type Cancel, describeError, narrow, type Value, type Verdict } from "@cresset/spec";
-import { attestationSignatureSet, countBits, isSlashableValidator } from "@cresset/state-transition";
+import { attestationSignatureSet, isSlashableValidator } from "@cresset/state-transition";
 import type { Disk } from "@cresset/storage";
 import type { Logger } from "pino";
 import { Counter, Histogram, type Registry } from "prom-client";
-import { type Ballot, indexedAttestationOf, singleBallot, targetOf } from "./ballot.ts";
+import { ballotsFor, indexedAttestationOf, type SingleVote, singleBallot, targetOf } from "./ballot.ts";
 import { EpochFiles, type SlasherLimits } from "./epoch-files.ts";
 import { HeaderHistory, type SignedHeader } from "./header-history.ts";
-import { type Batch, Inbox, type SingleVote } from "./inbox.ts";
+import { type Batch, Inbox } from "./inbox.ts";
 import { type Conflict, VoteHistory } from "./vote-history.ts";
 
 /** Between a slot's votes and its aggregates. */
@@ -29,14 +29,6 @@ export interface SlasherParts {
   readonly limits: SlasherLimits;
   readonly logger: Logger;
   readonly registry: Registry;
-}
-
-/** One committee's make smaller evidence than a block's, and the fullest leave least for the others to add. */
-export function inOrderOfUse(ballots: readonly Ballot[]): Ballot[] {
-  return ballots
-    .map((ballot) => ({ ballot, width: ballot.committees.length, voters: countBits(ballot.bits) }))
-    .sort((left, right) => left.width - right.width || right.voters - left.voters)
-    .map(({ ballot }) => ballot);
 }
 
 /** Looks, once a slot, at all that the node has seen signed. The pool verifies what it finds, as it would a peer's. */
@@ -132,13 +124,10 @@ export class Slasher {
       for (const header of list)
         if (isKept(chain.spec.epochAt(narrow(header.message.slot)))) await this.examineHeader(header, isSigned);
     }
-    const ballots = [...inOrderOfUse(aggregates), ...singles.map((vote) => singleBallot(vote.validator, vote))];
-    for (const target of [...new Set(ballots.map(targetOf))].filter(isKept).sort((left, right) => left - right)) {
-      const conflicts = await votes.add(
-        target,
-        ballots.filter((ballot) => targetOf(ballot) === target),
-      );
-      for (const conflict of conflicts) await this.submit(conflict);
+    const targets = new Set([...aggregates, ...singles].map(targetOf));
+    for (const target of [...targets].filter(isKept).sort((left, right) => left - right)) {
+      for (const conflict of await votes.add(target, ballotsFor(target, aggregates, singles)))
+        await this.submit(conflict);
     }
     for (const repeat of repeats) await this.examineRepeat(repeat, votes);
     await votes.summarize(currentEpoch, "if_due");

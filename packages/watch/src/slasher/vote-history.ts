@@ -16,6 +16,8 @@ const REACH = 8;
 const EPOCHS_BETWEEN_SUMMARIES = 16;
 /** A few milliseconds. */
 const VOTERS_PER_TURN = 50_000;
+/** What a ballot costs of itself. */
+const VOTERS_PER_BALLOT = 25;
 const RECORDS_PER_TURN = 256;
 
 export interface Conflict {
@@ -55,7 +57,7 @@ export class VoteHistory {
   }
 
   /** Holds verified ballots of one target against the history, and adds them to it. */
-  async add(target: number, ballots: readonly Ballot[]): Promise<Conflict[]> {
+  async add(target: number, ballots: Iterable<Ballot>): Promise<Conflict[]> {
     const votes = await this.epoch(target);
     const conflicts: Conflict[] = [];
     const late: Suspects = new Map();
@@ -77,10 +79,10 @@ export class VoteHistory {
         byNewestTarget.set(newest, suspects);
         addTo(suspects, ballot, validator);
       }
-      conflicts.push(...conflictsIn(votes, target, ballot, doubles));
+      if (doubles.length > 0) conflicts.push(...conflictsIn(votes, target, ballot, doubles));
       if (fresh.length > 0) votes.add(ballot, fresh);
       this.latest.note(fresh, source, target);
-      work += voters.length;
+      work += voters.length + VOTERS_PER_BALLOT;
       if (work < VOTERS_PER_TURN) continue;
       work = 0;
       await nextTurn();
