@@ -36,6 +36,7 @@ test.each([
   ["windows.yaml", Buffer.from(`\ufeff${YAML.replaceAll("\n", " \r\n")}`, "utf16le")],
   ["bom.TOML", `\ufeff${TOML.replaceAll("\n", "\r\n")}`],
   ["latin.yaml", Buffer.from(`# café\n${YAML}`, "latin1")],
+  ["pasted.toml", `\`\`\`toml\n${TOML}\`\`\`\n`],
   ["shouting.yml", YAML.toUpperCase()],
 ])("flags come from %s", async (name, contents) => {
   expect(await parsed(["--config", file(name, contents)])).toMatchObject({

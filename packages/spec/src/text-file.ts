@@ -59,10 +59,26 @@ function decode(bytes: Uint8Array): string {
     .replace(/[\x80-\x9f]/g, (code) => WINDOWS_EXTRAS[code.charCodeAt(0) - 0x80]);
 }
 
+/** What is copied from a manual often comes with its Markdown fence. The empty line keeps errors' line numbers right. */
+function withoutFence(text: string): string {
+  const opening = /^\s*```\w* *\n/.exec(text)?.[0];
+  const rest = text.slice(opening?.length).trimEnd();
+  return opening !== undefined && rest.endsWith("\n```") ? `\n${rest.slice(0, -3)}` : text;
+}
+
+/** Says where, and no more: the parser's own message would quote the text, which may be a secret. */
+export function jsonProblem(text: string, error: unknown): string {
+  if (text.trim() === "") return "the file is empty";
+  const position = /at position (\d+)/.exec(describeError(error))?.[1];
+  const where = position === undefined ? "" : ` in line ${text.slice(0, Number(position)).split("\n").length}`;
+  return `this is not valid JSON${where}. It may be cut short, or have a comment or a comma too many`;
+}
+
 /** Reads text as editors save it: UTF-8, UTF-16 or Windows-1252, with or without a byte-order mark, with any line ending. */
 export function readTextFile(path: string, maxBytes: number = MAX_TEXT_FILE_BYTES): string {
   const bytes = readBoundedFile(path, maxBytes);
   const text = decode(bytes);
   if (text.includes("\0")) throw new FileError(path, "this is not text in UTF-8 or UTF-16");
-  return text.replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
+  const plain = text.replace(/\r\n?/g, "\n").replaceAll("\u00a0", " ");
+  return withoutFence(plain);
 }

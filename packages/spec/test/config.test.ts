@@ -10,6 +10,7 @@ import {
   localSpec,
   networkFromFolder,
   readConfigFile,
+  readTextFile,
   Spec,
 } from "@cresset/spec";
 import { afterAll, describe, expect, it } from "vitest";
@@ -142,4 +143,9 @@ describe("values laid over a built-in network", () => {
   ])("are refused for %j, naming the operator's file", (contents, cause) => {
     expect(() => builtInNetwork("mainnet", saved(contents))).toThrow(new RegExp(`^${path}: .*${cause}`));
   });
+});
+
+it("text in Windows-1252 reads as it was typed", () => {
+  writeFileSync(path, Uint8Array.of(0x63, 0x61, 0x66, 0xe9, 0x80));
+  expect(readTextFile(path)).toBe("café€");
 });

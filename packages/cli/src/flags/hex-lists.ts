@@ -32,4 +32,8 @@ function hexList(noun: string, digits: number): Parser<Hex[]> {
 }
 
 export const blockRoots: Parser<Hex[]> = hexList("block root", 64);
-export const publicKeys: Parser<Hex[]> = hexList("public key", 96);
+export const publicKeys: Parser<Hex[]> = (value) => {
+  const keys = hexList("public key", 96)(value);
+  if (keys.length === 0) throw new FileError(value, "it lists no key");
+  return keys;
+};

@@ -1,7 +1,7 @@
 // EIP-3076's interchange format, version 5.
 import { isRecord } from "@cresset/api";
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
-import { describeError, ssz } from "@cresset/spec";
+import { describeError, jsonProblem, ssz } from "@cresset/spec";
 import type { History } from "./history-file.ts";
 import { type Marks, NEVER, NO_MARKS, raise } from "./marks.ts";
 
@@ -57,8 +57,8 @@ function marksOf(entry: unknown, earlier: Marks): Marks {
 function parseDocument(text: string): unknown {
   try {
     return JSON.parse(text.trim());
-  } catch {
-    throw new RangeError("this is not valid JSON");
+  } catch (error) {
+    throw new RangeError(jsonProblem(text.trim(), error));
   }
 }
 

@@ -112,6 +112,6 @@ export function causeOfOrphan(
   timing: Timing | undefined,
 ): Cause {
   if (isAttached && conditions.clockErrorMs !== undefined) return "clock";
-  if (sighting.peers === 0) return "no_peers";
-  return timing !== undefined && timing.readyAt >= deadlines.attestation ? "block_late" : "reorg";
+  if (timing !== undefined && timing.readyAt >= deadlines.attestation) return "block_late";
+  return sighting.peers === 0 ? "no_peers" : "reorg";
 }
