@@ -11,7 +11,12 @@ const unfinishedFiles = {
 
 export default defineConfig({
   test: {
-    include: ["packages/*/test/**/*.test.ts", "spec-tests/test/**/*.test.ts", "scripts/test/**/*.test.ts"],
+    include: [
+      "packages/*/test/**/*.test.ts",
+      "spec-tests/test/**/*.test.ts",
+      "scripts/test/**/*.test.ts",
+      "fuzz/*.test.ts",
+    ],
     reporters: ["default", unfinishedFiles],
     // Worker threads and the command line run from dist/.
     globalSetup: ["scripts/build.mjs"],

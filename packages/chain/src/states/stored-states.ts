@@ -1,6 +1,14 @@
 import { type Hex, toHex } from "@cresset/crypto";
 import { GENESIS_SLOT, type Spec } from "@cresset/spec";
-import { applyDiff, type BeaconState, encodeDiff, imageOf, type StateImage, stateOfImage } from "@cresset/state";
+import {
+  applyDiff,
+  type BeaconState,
+  encodeDiff,
+  imageOf,
+  StateDecodingError,
+  type StateImage,
+  stateOfImage,
+} from "@cresset/state";
 import { attachCaches, type SharedCaches } from "@cresset/state-transition";
 import { type ChainStore, isDamagedItem, isSameId, type SlotAndRoot, type StateEntry } from "@cresset/storage";
 import { RecentMap } from "../recent-map.ts";
@@ -81,13 +89,17 @@ export class StoredStates {
     const lineage = await this.lineage(id);
     const entry = lineage?.find((each) => isSameId(each, id));
     if (lineage === undefined || entry === undefined) throw new StateLost(id.slot);
-    const state = stateOfImage(spec, await this.imageOf(lineage, like && imageOf(like), keepsBases), like);
-    if (toHex(state.root()) !== entry.stateRoot) {
-      await store.states.condemn(entry, "it gives another root");
+    const image = await this.imageOf(lineage, like && imageOf(like), keepsBases);
+    try {
+      const state = stateOfImage(spec, image, like);
+      if (toHex(state.root()) !== entry.stateRoot) throw new StateDecodingError("it gives another root");
+      attachCaches(state, caches);
+      return state;
+    } catch (error) {
+      if (!(error instanceof StateDecodingError)) throw error;
+      await store.states.condemn(entry, error.message);
       throw new StateLost(id.slot);
     }
-    attachCaches(state, caches);
-    return state;
   }
 
   private async imageOf(
@@ -101,8 +113,10 @@ export class StoredStates {
       const base = lineage.length > 1 ? await this.imageOf(lineage.slice(0, -1), like, keeps) : undefined;
       image = await this.context.store.states
         .read(entry, (frames) => applyDiff(frames, base, like))
-        .catch((error) => {
-          throw isDamagedItem(error) ? new StateLost(entry.slot) : error;
+        .catch(async (error) => {
+          const isMalformed = error instanceof StateDecodingError;
+          if (isMalformed) await this.context.store.states.condemn(entry, error.message);
+          throw isMalformed || isDamagedItem(error) ? new StateLost(entry.slot) : error;
         });
     }
     if (keeps && entry.layer < TOP_LAYER) this.bases.set(stateKey(entry), image);

@@ -61,6 +61,8 @@ export abstract class Column implements ChunkSource {
     const touch = (first: number, last: number): void =>
       this.tree.touchRange(first >>> chunkShift, last >>> chunkShift);
     const count = lane.byteLength / lane.elementBytes;
+    const { limit, isVector } = this.shape;
+    if (isVector ? count !== limit : count > limit) throw new StateRangeError(`it has ${count} elements`);
     pages.adopt(lane, touch);
     if (count !== this.count) touch(Math.max(0, Math.min(count, this.count) - 1), Math.max(count, this.count) - 1);
     this.count = count;

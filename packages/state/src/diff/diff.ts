@@ -4,9 +4,11 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { promisify } from "node:util";
 import { constants, deflateRaw, deflateRawSync, inflateRaw, inflateRawSync } from "node:zlib";
 import { concatBytes } from "@cresset/crypto";
-import type { ForkName } from "@cresset/spec";
+import { describeError } from "@cresset/spec";
 import { isSamePage, type Lane } from "../columns/lane.ts";
 import { StateDecodingError } from "../errors.ts";
+import type { Contents } from "./contents.ts";
+import { decodeContents, encodeContents } from "./contents.ts";
 import type { StateImage } from "./image.ts";
 import { droppedFrom, LaneBase, type LaneHeader } from "./lane-base.ts";
 import { MAX_GROWTH } from "./page-codecs.ts";
@@ -20,11 +22,6 @@ const BYTES_COMPARED_PER_TURN = 8 * 1024 * 1024;
 const FRAMES_INFLATED_AHEAD = 2;
 const MAX_BODY_BYTES = 4 * FRAME_PAGE_BYTES;
 const FRAME_HEADER_BYTES = 7;
-
-interface Contents {
-  readonly fork: ForkName;
-  readonly lanes: readonly LaneHeader[];
-}
 
 interface Frame {
   readonly lane: number;
@@ -59,8 +56,7 @@ export async function* encodeDiff(image: StateImage, base?: StateImage): AsyncGe
     const { pages: _pages, ...shape } = lane;
     return { lane, header: { name, ...shape, dropped: droppedFrom(base?.lanes.get(name), lane) } };
   });
-  const contents: Contents = { fork: image.fork, lanes: lanes.map(({ header }) => header) };
-  yield deflateRawSync(JSON.stringify(contents));
+  yield encodeContents({ fork: image.fork, lanes: lanes.map(({ header }) => header) });
 
   for (const [position, { lane, header }] of lanes.entries()) {
     const under = new LaneBase(header, base?.lanes.get(header.name));
@@ -126,12 +122,13 @@ export async function applyDiff(
   };
   for await (const bytes of frames) {
     if (contents === undefined) {
-      const first: Contents = JSON.parse(inflateRawSync(bytes, { maxOutputLength: MAX_BODY_BYTES }).toString());
-      for (const header of first.lanes) lanes.push(new LaneBase(header, base?.lanes.get(header.name)));
-      contents = first;
+      contents = decodeContents(bytes);
+      for (const header of contents.lanes) lanes.push(new LaneBase(header, base?.lanes.get(header.name)));
       continue;
     }
-    const frame = decodeFrame(bytes);
+    const frame = decodeFrame(bytes).catch((error) => {
+      throw new StateDecodingError(`a frame is malformed: ${describeError(error)}`);
+    });
     // It is awaited in its turn, unless an earlier frame has failed.
     frame.catch(() => undefined);
     ahead.push(frame);

@@ -1,4 +1,4 @@
-import type { ForkName, Spec } from "@cresset/spec";
+import { describeError, type ForkName, type Spec } from "@cresset/spec";
 import type { BeaconState } from "../beacon-state.ts";
 import { Column } from "../columns/column.ts";
 import type { Lane } from "../columns/lane.ts";
@@ -51,8 +51,12 @@ export function stateOfImage(spec: Spec, { fork, lanes }: StateImage, like?: Bea
       return lane;
     };
     const value: unknown = Reflect.get(state, property);
-    if (value instanceof Column) value.adopt(laneOf);
-    else Reflect.set(state, property, type.deserialize(bytesOfLane(laneOf(""))));
+    try {
+      if (value instanceof Column) value.adopt(laneOf);
+      else Reflect.set(state, property, type.deserialize(bytesOfLane(laneOf(""))));
+    } catch (error) {
+      throw new StateDecodingError(`${property} is malformed: ${describeError(error)}`);
+    }
   }
   return state;
 }
