@@ -1,6 +1,7 @@
 import { isForkName } from "@cresset/spec";
 import { finality, fork, random, sanity, transition } from "./runners/blocks.ts";
 import { bls } from "./runners/bls.ts";
+import { differential } from "./runners/differential.ts";
 import { epochProcessing } from "./runners/epoch-processing.ts";
 import { fastConfirmation, forkChoice, sync } from "./runners/fork-choice.ts";
 import { genesis } from "./runners/genesis.ts";
@@ -16,6 +17,7 @@ export type Outcome = { readonly kind: "passed" } | { readonly kind: "failed" | 
 
 const RUNNERS: Readonly<Record<string, Runner>> = {
   bls,
+  differential,
   epoch_processing: epochProcessing,
   fast_confirmation: fastConfirmation,
   finality,
