@@ -98,12 +98,22 @@ describe.each(["electra", "fulu", "gloas"])("under %s", (fork) => {
       const signedBlockHeader = { ...bad.signedBlockHeader, signature: node.sign(0, "RANDAO", 1, fromHex(root)) };
       deliveries.push({ sidecar: { ...bad, signedBlockHeader }, origin: "forger" });
       expected.forger = source === "sync" ? "sidecar_signature" : "sidecar_signature_differs";
+      const proof = fork === "electra" ? "kzgCommitmentInclusionProof" : "kzgCommitmentsInclusionProof";
+      deliveries.push({ sidecar: { ...bad, [proof]: bad[proof].toReversed() }, origin: "outsider" });
+      expected.outsider = "sidecar_inclusion_proof";
     }
     const { faults } = await node.chain.sidecars.receive(claim, deliveries, source);
     expect(Object.fromEntries(faults.map(({ origin, rule }) => [origin, rule]))).toEqual(expected);
     if (source === "backfill") return expect(await node.chain.sidecars.held(root)).toEqual([Number(good.index)]);
     const needed = await node.chain.sidecars.needed(claim);
     expect([needed.includes(Number(good.index)), needed.includes(Number(bad.index))]).toEqual([false, true]);
+  });
+
+  it("a caller's blobs with the wrong proofs are refused", async () => {
+    const { node, block, claim, blobs, proofs } = await blobScene(fork);
+    const verdict = await node.chain.sidecars.receiveBlobs(block, { blobs, proofs: proofs.toReversed() }, false);
+    expect(verdict).toMatchObject({ kind: "reject", rule: "sidecar_kzg_proof" });
+    expect(await node.chain.sidecars.needed(claim)).not.toEqual([]);
   });
 
   it("the engine's pool supplies the data, which is published on our own subnets alone", async () => {

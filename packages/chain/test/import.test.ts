@@ -41,6 +41,13 @@ describe.each(["fulu", "gloas"])("importing blocks under %s", (fork) => {
     expect(node.errors).toEqual([]);
   });
 
+  it("forwards only one of two blocks that a proposer sends at once", async () => {
+    const node = await TestNode.start(genesis, 1);
+    const twins = [first, build(genesis, 1, { label: "twin" })];
+    const verdicts = await Promise.all(twins.map(({ block }) => node.chain.receiveBlock(block, "gossip").checked));
+    expect(verdicts.map(({ kind, rule }) => rule ?? kind).sort()).toEqual(["accept", "block_repeat_proposal"]);
+  });
+
   it("holds a forged signature against its sender, not against the block", async () => {
     const node = await TestNode.start(genesis, 1);
     const forged = node.chain.importBlock(altered(first, {}, otherThan(first)), "sync");

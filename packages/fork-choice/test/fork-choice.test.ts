@@ -211,3 +211,12 @@ it("refuses stored bytes that are cut short, too long or of another version", ()
   expect(() => ForkChoice.decode(gloas, Uint8Array.of(...bytes, 0))).toThrow("follow the end");
   expect(() => ForkChoice.decode(gloas, Uint8Array.of(2, ...bytes.subarray(1)))).toThrow("format 2");
 });
+
+it("a vote counts only once its slot is over", () => {
+  const scene = new Scene(fulu);
+  scene.block("a", full("anchor"), 1);
+  const vote = scene.voteData(rootOf("a"), 1, 0);
+  expect(scene.forkChoice.onAttestation(vote, [0])).toEqual({ kind: "wait", until: { kind: "slot", slot: 2 } });
+  scene.forkChoice.onTick(2);
+  expect(scene.forkChoice.onAttestation(vote, [0]).kind).toBe("accept");
+});

@@ -3,8 +3,9 @@ import { join } from "node:path";
 import { toHex } from "@cresset/crypto";
 import { Batch, ChainStore, DamagedIndexError, memoryMedium, purgeStore } from "@cresset/storage";
 import { crc32c } from "@node-rs/crc32";
+import { ClassicLevel } from "classic-level";
 import fc from "fast-check";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { FailingMedium } from "./failing-medium.ts";
 import { at, bytes, CHAIN, contentsOf, file, newFolder, putState, readState, recordOf } from "./folders.ts";
 
@@ -154,6 +155,15 @@ describe("a data folder", () => {
 });
 
 describe("records", () => {
+  it("are synced by LevelDB before a commit resolves", async () => {
+    const store = await ChainStore.open(newFolder(), CHAIN);
+    const batch = vi.spyOn(ClassicLevel.prototype, "batch");
+    onTestFinished(() => batch.mockRestore());
+    await store.commit(new Batch().putBlock(at(1), bytes(1)));
+    await store.close();
+    expect(new Set(batch.mock.calls.map(([, options]) => options.sync))).toEqual(new Set([true]));
+  });
+
   it("keep their documented layout", () => {
     const { slot, root } = at(258);
     const batch = new Batch().putBlock({ slot, root }, bytes(9)).putPayload(root, bytes(9));

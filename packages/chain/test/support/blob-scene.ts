@@ -41,6 +41,7 @@ export async function blobScene(fork, { values, ...receiver } = {}) {
     root,
     claim,
     blobs,
+    proofs,
     sidecars,
     missing,
     published,
