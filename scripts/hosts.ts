@@ -33,7 +33,7 @@ export class Host {
   constructor(
     readonly number: number,
     private readonly namespace: string,
-    command: readonly string[],
+    private readonly command: readonly string[],
   ) {
     const cresset = [process.execPath, CRESSET, ...command, "--log-format", "json"];
     const child = spawn("ip", ["netns", "exec", namespace, ...cresset], { stdio: ["ignore", "pipe", "inherit"] });
@@ -42,6 +42,11 @@ export class Host {
       this.onEntry?.(JSON.parse(line));
     });
     this.child = child;
+  }
+
+  /** Nothing once it has ended. */
+  get pid(): number | undefined {
+    return this.child.exitCode === null && this.child.signalCode === null ? this.child.pid : undefined;
   }
 
   get lastLines(): string {
@@ -69,8 +74,12 @@ export class Host {
     return JSON.parse(execFileSync("ip", command, { encoding: "utf8" })).data;
   }
 
-  async kill(): Promise<void> {
-    if (this.child.kill("SIGKILL")) await once(this.child, "exit");
+  async kill(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
+    if (this.child.kill(signal)) await once(this.child, "exit");
+  }
+
+  startedAgain(): Host {
+    return new Host(this.number, this.namespace, this.command);
   }
 }
 
@@ -95,6 +104,11 @@ export class Hosts {
     const host = new Host(number, namespace, [...command, "--listen-address", address]);
     this.all.push(host);
     return host;
+  }
+
+  async restart(number: number, signal: NodeJS.Signals): Promise<void> {
+    await this.all[number].kill(signal);
+    this.all[number] = this.all[number].startedAgain();
   }
 
   move(hosts: readonly Host[], bridge: Bridge): void {
