@@ -1,6 +1,7 @@
 """Builds a block for a state that is at its slot."""
 
-from typing import Any, Iterable
+from typing import Any
+from collections.abc import Iterable
 
 from cases import refusal_of
 from signatures import sign_part

@@ -1,6 +1,7 @@
 """A chain of busy blocks on a stressed state, and for each block some that are one change away."""
 
-from typing import Any, Iterator
+from typing import Any
+from collections.abc import Iterator
 
 import operations
 import payload_requests

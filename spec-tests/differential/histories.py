@@ -1,6 +1,7 @@
 """Fork-choice histories: forks, late and withheld blocks, payloads and votes, and equivocation."""
 
-from typing import Any, Callable
+from typing import Any
+from collections.abc import Callable
 
 from eth_consensus_specs.test.helpers.genesis import create_signed_genesis_block
 

@@ -3,7 +3,8 @@
 import importlib
 import random
 from functools import cache, lru_cache
-from typing import Any, Sequence
+from typing import Any
+from collections.abc import Sequence
 
 from eth_consensus_specs.test.helpers import keys
 from eth_consensus_specs.utils import bls
