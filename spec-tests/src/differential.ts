@@ -4,6 +4,7 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs, promisify } from "node:util";
+import { seedsOf } from "../../test-support/seeds.ts";
 
 const PACKAGE = "eth-consensus-specs[test]==1.7.0b4";
 const PYTHON_VERSIONS = ["3.14", "3.13", "3.12"];
@@ -12,12 +13,6 @@ type Tally = Record<string, number>;
 interface Report {
   readonly counts: Tally;
   readonly rules: Tally;
-}
-
-function seedsOf(range: string): number[] {
-  const [, first, last = first] = /^(\d+)(?:\.\.(\d+))?$/.exec(range) ?? [];
-  if (first === undefined || Number(last) < Number(first)) throw new Error(`--seeds takes N or A..B, not "${range}"`);
-  return Array.from({ length: Number(last) - Number(first) + 1 }, (_, offset) => Number(first) + offset);
 }
 
 /** The Python that has the specification, which the first run installs. */

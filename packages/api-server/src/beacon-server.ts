@@ -32,7 +32,7 @@ import { subscriptionHandlers } from "./handlers/subscriptions.ts";
 import { voteHandlers } from "./handlers/votes.ts";
 import type { BeaconApiParts } from "./parts.ts";
 
-function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
+export function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
   const { chain } = parts;
   const current = {
     ...nodeHandlers(parts),
@@ -55,7 +55,7 @@ function beaconHandlers(parts: BeaconApiParts): BeaconHandlers {
   return { ...current, ...builderHandlers(parts, current.publishBlockV2), ...retiredHandlers(chain.spec, current) };
 }
 
-function explain(error: unknown): ApiError | undefined {
+export function explain(error: unknown): ApiError | undefined {
   if (error instanceof ProductionError) return new ApiError(error.reason === "bad_request" ? 400 : 503, error.message);
   // Their own messages name the data folder, which is no business of a caller's.
   if (error instanceof DamagedDataError) return new ApiError(503, "This is damaged on disk, and is being mended");

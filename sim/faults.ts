@@ -1,0 +1,150 @@
+// Each fault runs for `span` milliseconds, and resolves once it has ended.
+import { toHex } from "@cresset/crypto";
+import { blockRootOf, computeSigningRoot, domainAt } from "@cresset/spec";
+
+async function lasting({ timeline }, span, begin, end) {
+  begin();
+  await timeline.sleep(span);
+  end();
+}
+
+/** A machine has one fault of its own at a time. */
+function onMachine(fault) {
+  return async (world, span) => {
+    const machine = world.random.pick(world.machines.filter((each) => each.running && !each.isTroubled));
+    if (machine === undefined) return;
+    world.note(`It is ${machine.name}'s`);
+    machine.isTroubled = true;
+    await fault(machine, world, span);
+    machine.isTroubled = false;
+  };
+}
+
+async function restart(machine, meanwhile) {
+  await machine.stop();
+  await meanwhile();
+  await machine.start();
+}
+
+const mood = (name) =>
+  onMachine(({ engine }, world, span) =>
+    lasting(
+      world,
+      span,
+      () => engine.setMood(name),
+      () => engine.setMood("well"),
+    ),
+  );
+
+function setting(field, choose, usual) {
+  return (world, span) =>
+    lasting(
+      world,
+      span,
+      () => Object.assign(world.internet, { [field]: choose(world) }),
+      () => Object.assign(world.internet, { [field]: usual }),
+    );
+}
+
+export const MISHAPS = {
+  delay: setting("maxDelay", ({ random }) => random.pick([500, 2000, 6000]), 40),
+  loss: setting("loss", ({ random }) => random.pick([10, 50, 90]), 0),
+  partition: setting(
+    "island",
+    ({ random, machines }) => new Set([0, 1].map(() => random.pick(machines).peer)),
+    new Set(),
+  ),
+  "slow engine": mood("slow"),
+  "engine away": mood("away"),
+  "engine syncing": mood("syncing"),
+  "engine wrong once, then replaced": onMachine(async (machine, world, span) => {
+    const { engine } = machine;
+    await lasting(
+      world,
+      6000,
+      () => engine.setMood("wrong"),
+      () => engine.setMood("well"),
+    );
+    await world.timeline.sleep(span);
+    await restart(machine, () => engine.refused.clear());
+  }),
+  restart: onMachine((machine, { timeline }, span) => restart(machine, () => timeline.sleep(span))),
+  "power cut at a write": onMachine(async (machine, world, span) => {
+    const { medium } = machine;
+    let writesLeft = 1 + world.random.below(12);
+    const cut = (point) => {
+      medium.onWrite = () => {};
+      world.note(`${machine.name} loses power before: ${point}`);
+      machine.cutPower();
+    };
+    medium.onWrite = (point) => --writesLeft === 0 && cut(point);
+    await world.timeline.sleep(span);
+    if (machine.life.isAlive) cut("nothing");
+    await machine.start();
+  }),
+  "wrong clock": onMachine(async (machine, world, span) => {
+    await restart(machine, () => Object.assign(machine, { skew: world.random.pick([-7000, -1500, 400, 1500, 7000]) }));
+    await world.timeline.sleep(span);
+    await restart(machine, () => Object.assign(machine, { skew: 0 }));
+  }),
+};
+
+/** Sends a second block for the slot: another valid one, or one with a false state root. */
+async function sendTwin(world, { producer }, publish, { message }) {
+  const { spec, genesis, random, keys } = world;
+  const slot = Number(message.slot);
+  const request = { slot, randaoReveal: message.body.randaoReveal, graffiti: random.bytes(32) };
+  const isInvalid = random.below(3) === 0;
+  const twin = isInvalid ? { ...message, stateRoot: random.bytes(32) } : (await producer.block(request)).block;
+  const root = blockRootOf(spec, twin);
+  if (isInvalid) world.forbidden.set(toHex(root), "invalid");
+  const domain = domainAt(spec, genesis.genesisValidatorsRoot, "BEACON_PROPOSER", spec.epochAt(slot));
+  const signature = keys[Number(twin.proposerIndex)].sign(computeSigningRoot(root, domain));
+  await publish("beacon_block", { message: twin, signature });
+}
+
+function falseAnswer({ random }, chunks) {
+  const at = random.below(chunks.length);
+  const { bytes } = chunks[at];
+  const position = random.below(bytes.length);
+  return random.pick([
+    () => undefined,
+    () => [],
+    () => chunks.toSpliced(at, 1),
+    () => chunks.toReversed(),
+    () => chunks.toSpliced(at, 0, chunks[at]),
+    () => chunks.with(at, { ...chunks[at], bytes: bytes.with(position, bytes[position] ^ 1) }),
+  ])();
+}
+
+/** Lets a machine misbehave in whichever ways are in `world.misdeeds` at the time. */
+export function corrupt(world, running) {
+  const { misdeeds, spec } = world;
+  const { gossip } = running.network;
+  const publish = gossip.publish.bind(gossip);
+  gossip.publish = async (name, message, subnet) => {
+    if (name.endsWith("_sidecar") && misdeeds.has("withholds data")) {
+      const header = message.signedBlockHeader?.message;
+      const root = toHex(header ? spec.types.phase0.BeaconBlockHeader.hashTreeRoot(header) : message.beaconBlockRoot);
+      // A supernode also passes on what it has rebuilt of other proposers' data.
+      if (running.ownBlocks.has(root)) world.withheld.add(root);
+      return 0;
+    }
+    if (name === "execution_payload" && misdeeds.has("withholds payloads")) return 0;
+    if (name === "beacon_block") running.ownBlocks.add(toHex(blockRootOf(spec, message.message)));
+    if (name === "beacon_block" && misdeeds.has("equivocates")) {
+      const twin = sendTwin(world, running, publish, message).catch(() => {});
+      if (world.random.below(2) === 0) await twin;
+    }
+    return publish(name, message, subnet);
+  };
+  running.ownBlocks = new Set();
+  running.wire.tamper = (protocol, chunks) => {
+    if (protocol.includes("sidecars") && (misdeeds.has("withholds data") || world.withheld.size > 0)) return [];
+    if (protocol.includes("payload") && misdeeds.has("withholds payloads")) return [];
+    const lies = misdeeds.has("lies during sync") && /_by_/.test(protocol) && chunks.length > 0;
+    return lies ? falseAnswer(world, chunks) : chunks;
+  };
+}
+
+export const MISDEEDS = ["equivocates", "withholds data", "withholds payloads", "lies during sync"];
