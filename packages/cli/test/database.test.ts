@@ -18,9 +18,13 @@ async function db(...parameters) {
 
 const inspect = async (datadir) => JSON.parse(await db("inspect", "--json", "--datadir", datadir));
 
+/** In the history this stays within the first era, however long the chain has grown. */
+const LAST_BYTE_TO_FLIP = 10_000;
+
 function flip(path) {
   const bytes = readFileSync(path);
-  writeFileSync(path, bytes.with(bytes.length >> 1, bytes[bytes.length >> 1] ^ 1));
+  const at = Math.min(bytes.length >> 1, LAST_BYTE_TO_FLIP);
+  writeFileSync(path, bytes.with(at, bytes[at] ^ 1));
 }
 
 test("a Gloas archive serves every state, and its database can be inspected, exported, imported, repaired and pruned", async () => {
