@@ -89,18 +89,38 @@ export const MISHAPS = {
   }),
 };
 
+function signed({ spec, genesis, keys }, message) {
+  const domain = domainAt(spec, genesis.genesisValidatorsRoot, "BEACON_PROPOSER", spec.epochAt(Number(message.slot)));
+  const signingRoot = computeSigningRoot(blockRootOf(spec, message), domain);
+  return { message, signature: keys[Number(message.proposerIndex)].sign(signingRoot) };
+}
+
 /** Sends a second block for the slot: another valid one, or one with a false state root. */
 async function sendTwin(world, { producer }, publish, { message }) {
-  const { spec, genesis, random, keys } = world;
+  const { spec, random } = world;
   const slot = Number(message.slot);
   const request = { slot, randaoReveal: message.body.randaoReveal, graffiti: random.bytes(32) };
   const isInvalid = random.below(3) === 0;
   const twin = isInvalid ? { ...message, stateRoot: random.bytes(32) } : (await producer.block(request)).block;
-  const root = blockRootOf(spec, twin);
-  if (isInvalid) world.forbidden.set(toHex(root), "invalid");
-  const domain = domainAt(spec, genesis.genesisValidatorsRoot, "BEACON_PROPOSER", spec.epochAt(slot));
-  const signature = keys[Number(twin.proposerIndex)].sign(computeSigningRoot(root, domain));
-  await publish("beacon_block", { message: twin, signature });
+  if (isInvalid) world.forbidden.set(toHex(blockRootOf(spec, twin)), "invalid");
+  await publish("beacon_block", signed(world, twin));
+}
+
+/** More than any place to wait holds. */
+const FLOOD = 300;
+
+/** Copies of a message of its own, each of which names a block that does not exist. */
+const ORPHANS = {
+  beacon_block: (world, { message }, root) => signed(world, { ...message, parentRoot: root }),
+  beacon_attestation: (_world, vote, root) => ({ ...vote, data: { ...vote.data, beaconBlockRoot: root } }),
+};
+
+function flood(world, publish, name, message, subnet) {
+  world.note(`A flood on ${name}`);
+  for (let count = 0; count < FLOOD; count++) {
+    publish(name, ORPHANS[name](world, message, world.random.bytes(32)), subnet).catch(() => {});
+  }
+  world.timeline.after(1000, () => world.checkBounds(world.honest));
 }
 
 function falseAnswer({ random }, chunks) {
@@ -122,6 +142,7 @@ export function corrupt(world, running) {
   const { misdeeds, spec } = world;
   const { gossip } = running.network;
   const publish = gossip.publish.bind(gossip);
+  const unflooded = new Set(Object.keys(ORPHANS));
   gossip.publish = async (name, message, subnet) => {
     if (name.endsWith("_sidecar") && misdeeds.has("withholds data")) {
       const header = message.signedBlockHeader?.message;
@@ -136,6 +157,7 @@ export function corrupt(world, running) {
       const twin = sendTwin(world, running, publish, message).catch(() => {});
       if (world.random.below(2) === 0) await twin;
     }
+    if (misdeeds.has("floods") && unflooded.delete(name)) flood(world, publish, name, message, subnet);
     return publish(name, message, subnet);
   };
   running.ownBlocks = new Set();
@@ -147,4 +169,4 @@ export function corrupt(world, running) {
   };
 }
 
-export const MISDEEDS = ["equivocates", "withholds data", "withholds payloads", "lies during sync"];
+export const MISDEEDS = ["equivocates", "withholds data", "withholds payloads", "lies during sync", "floods"];

@@ -121,7 +121,7 @@ export class Machine {
       for (const step of [() => client.stop(), () => network.close(), () => chain.close(), () => store.close()])
         await step();
     };
-    life.running = { life, chain, producer, network, wire, keyring, close };
+    life.running = { life, chain, pools, producer, network, wire, client, keyring, close };
     for (const hook of this.onStart) hook(life.running);
   }
 

@@ -5,6 +5,7 @@ import { executionGenesis } from "@cresset/execution";
 import { localSpec } from "@cresset/spec";
 import { localGenesis } from "@cresset/state-transition";
 import { Random } from "../test-support/random-values.ts";
+import { Bounds } from "./bounds.ts";
 import { corrupt, MISDEEDS, MISHAPS } from "./faults.ts";
 import { Machine } from "./machine.ts";
 import { Properties } from "./properties.ts";
@@ -18,6 +19,9 @@ const KEYS_PER_MACHINE = 4;
 const CALM_EPOCH = 6;
 /** From the end of the faults until an epoch that began after it is final on every honest node. */
 const MAX_EPOCHS_TO_RECOVER = 10;
+/** One seed in this many stays calm for long after its recovery, to show what goes on growing. */
+const SEEDS_PER_LONG_CALM = 25;
+const LONG_CALM_EPOCHS = 30;
 const PINO_ERROR = 50;
 
 function scheduleOf(random) {
@@ -58,6 +62,8 @@ export class World {
     });
     this.honest = this.machines.slice(0, random.below(2) === 0 ? MACHINES : -1);
     this.properties = new Properties(this);
+    this.bounds = new Bounds(this);
+    this.staysCalm = seed % SEEDS_PER_LONG_CALM === 0;
     for (const machine of this.machines) {
       const isHonest = this.honest.includes(machine);
       machine.onStart.push((running) => (isHonest ? this.properties.watch(machine, running) : corrupt(this, running)));
@@ -121,6 +127,19 @@ export class World {
     this.note(`heads ${this.machines.map(({ running }) => (running ? describe(running) : "down")).join("  ")}`);
   }
 
+  checkBounds(machines) {
+    for (const machine of machines.filter(({ running }) => running)) this.bounds.check(machine);
+  }
+
+  async stayCalm(fromSlot) {
+    const [machine, counts] = [this.random.pick(this.honest), []];
+    for (let epoch = 1; epoch <= LONG_CALM_EPOCHS; epoch++) {
+      await this.timeline.runUntil(this.timeOf(fromSlot + this.spec.startSlot(epoch)) - 100);
+      counts.push(this.bounds.check(machine));
+    }
+    this.bounds.checkGrowth(machine, counts);
+  }
+
   async run() {
     const { timeline, spec } = this;
     this.note(`forks ${JSON.stringify(this.schedule)}`);
@@ -134,10 +153,12 @@ export class World {
     ) {
       await timeline.runUntil(this.timeOf(++slot) - 100);
       this.noteHeads();
+      if (slot % spec.preset.SLOTS_PER_EPOCH === 0) this.checkBounds([this.random.pick(this.honest)]);
       shortfalls = this.properties.shortfalls(CALM_EPOCH);
     }
     if (this.failures.size === 0) {
       for (const text of shortfalls) this.fail(text);
+      if (this.staysCalm && shortfalls.length === 0) await this.stayCalm(slot);
       // A request or a job that never ends would hold a stop up.
       for (const machine of this.machines.filter((each) => each.running))
         tasks.push(this.launch(`stopping ${machine.name}`, () => machine.stop()));

@@ -1,10 +1,9 @@
 import type { Balances, Checkpoint, ConfirmationInputs, FastConfirmation } from "@cresset/fork-choice";
-import { SerialQueue } from "@cresset/spec";
+import { RecentMap, SerialQueue } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { isActiveValidator, type Shuffling, shufflingAt } from "@cresset/state-transition";
 import type { ChainContext } from "./context.ts";
 import type { ChainHead } from "./events.ts";
-import { RecentMap } from "./recent-map.ts";
 
 /** Both observed checkpoints and the current target, and one to come. Each is 11 MB on mainnet. */
 const MAX_BALANCES = 4;

@@ -22,7 +22,6 @@ export { liveGauges } from "./live-gauge.ts";
 export { type ChainOptions, DEFAULT_SAFE_SLOTS_TO_IMPORT_OPTIMISTICALLY } from "./options.ts";
 export * from "./pools/index.ts";
 export * from "./production/index.ts";
-export { RecentMap } from "./recent-map.ts";
 export { ChainLostError } from "./repair/recovery.ts";
 export { StateUnavailable } from "./states/state-errors.ts";
 export { StoredStates } from "./states/stored-states.ts";

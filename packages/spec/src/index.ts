@@ -15,6 +15,7 @@ export * from "./forks.ts";
 export * from "./local-spec.ts";
 export * from "./network.ts";
 export * from "./preset.ts";
+export * from "./recent-map.ts";
 export * from "./serial-queue.ts";
 export * from "./signing.ts";
 export * from "./slot-clock.ts";

@@ -1,7 +1,7 @@
 // Aggregates leave at a fixed moment of the slot, so their arrival shows how our clock stands to the network's. Each
 // peer has one voice, whatever it sends. The estimate is only ever shown: nothing in the node acts on it.
-import { liveGauges, RecentMap } from "@cresset/chain";
-import { type Cancel, type SlotClock, slotDeadlines } from "@cresset/spec";
+import { liveGauges } from "@cresset/chain";
+import { type Cancel, RecentMap, type SlotClock, slotDeadlines } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 

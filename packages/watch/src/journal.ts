@@ -1,8 +1,8 @@
 // What happened in each recent slot, and when. All times are in milliseconds into the slot that they are noted under.
-import { type Chain, type ChainEventMap, RecentMap } from "@cresset/chain";
+import type { Chain, ChainEventMap } from "@cresset/chain";
 import type { Hex } from "@cresset/crypto";
 import type { BlockNode } from "@cresset/fork-choice";
-import { blobCommitmentsOf, type Cancel, slotDeadlines } from "@cresset/spec";
+import { blobCommitmentsOf, type Cancel, RecentMap, slotDeadlines } from "@cresset/spec";
 
 /** 13 hours on mainnet, in about 3 MB. A duty from before that is not judged. */
 export const JOURNAL_SLOTS = 4096;

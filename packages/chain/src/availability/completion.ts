@@ -1,11 +1,10 @@
 // Two ways to a block's data other than from peers: the blob pool of our engine, and rebuilding from half the columns.
 import { fromHex, type Kzg } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
-import { type Cancel, isForkFrom, type SignedBlock, widen } from "@cresset/spec";
+import { type Cancel, isForkFrom, RecentMap, type SignedBlock, widen } from "@cresset/spec";
 import { COLUMNS_TO_RECOVER, type ColumnFrame, recoverColumns, type Sidecar } from "@cresset/state-transition";
 import type { BackgroundWork } from "../background-work.ts";
 import type { ChainContext } from "../context.ts";
-import { RecentMap } from "../recent-map.ts";
 import type { Availability } from "./availability.ts";
 import type { BlobClaim } from "./claim.ts";
 import { sidecarsFromPool } from "./engine-pool.ts";

@@ -43,6 +43,8 @@ export class Custody {
   /** Oldest first. The first one covers all earlier epochs too. */
   private steps: Step[] = [];
   private kept: readonly number[] = [];
+  /** Every Status asks for these. */
+  private advertised?: { readonly count: number; readonly columns: readonly number[] };
   /** Peers hear of no count that a power cut could undo. */
   private storedCount: number;
   /** No block from this slot on has been imported with data. */
@@ -110,8 +112,12 @@ export class Custody {
     return Math.min(this.storedCount, this.stepAt(Math.max(clock.currentEpoch, spec.forks.fulu.epoch)).count);
   }
 
-  get advertisedColumns(): number[] {
-    return columnsOfGroups(this.context.spec, this.advertisedGroups);
+  get advertisedColumns(): readonly number[] {
+    const count = this.advertisedCount;
+    if (this.advertised?.count !== count) {
+      this.advertised = { count, columns: columnsOfGroups(this.context.spec, this.advertisedGroups) };
+    }
+    return this.advertised.columns;
   }
 
   /** The slot from which all that we advertise is held. It is 0 once nothing within retention is lacking. */
@@ -224,6 +230,7 @@ export class Custody {
     const heldFrom = new Map([...this.record.heldFrom].map(([group, slot]) => [group, Math.min(slot, first)]));
     this.record = { ...this.record, nodeId, heldFrom };
     this.steps = [];
+    this.advertised = undefined;
     this.addStep(0, count, first);
   }
 

@@ -5,6 +5,7 @@ import {
   MAX_REQUEST_LIGHT_CLIENT_UPDATES,
   MIN_SYNC_COMMITTEE_PARTICIPANTS,
   narrow,
+  RecentMap,
   SerialQueue,
   type Spec,
   type Value,
@@ -12,7 +13,6 @@ import {
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { isBetterUpdate, signerCount, syncPeriodOfSlot, traitsOf } from "@cresset/state-transition";
 import type { ChainStore } from "@cresset/storage";
-import { RecentMap } from "../recent-map.ts";
 import { type BlockProofs, proofsOf } from "./proofs.ts";
 import { LightClientRecords } from "./records.ts";
 import { type Candidate, UpdateMaker } from "./update-maker.ts";

@@ -1,10 +1,9 @@
 import { type Hex, isAllZero } from "@cresset/crypto";
-import { GENESIS_SLOT, narrow, type Spec, type Value, widen } from "@cresset/spec";
+import { GENESIS_SLOT, narrow, RecentMap, type Spec, type Value, widen } from "@cresset/spec";
 import { lightClientHeader, syncPeriodOfSlot, type UpdateTraits, upgradeHeader } from "@cresset/state-transition";
 import { type ChainStore, unlessDamaged } from "@cresset/storage";
 import { detach } from "../detach.ts";
 import { readOutline } from "../history/outline.ts";
-import { RecentMap } from "../recent-map.ts";
 import type { BlockProofs } from "./proofs.ts";
 
 type Header = Value<"LightClientHeader">;

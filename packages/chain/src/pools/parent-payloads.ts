@@ -1,8 +1,7 @@
 import type { Hex } from "@cresset/crypto";
 import { type BlockNode, hasUsablePayload } from "@cresset/fork-choice";
-import type { Value } from "@cresset/spec";
+import { RecentMap, type Value } from "@cresset/spec";
 import type { History } from "../history/history.ts";
-import { RecentMap } from "../recent-map.ts";
 
 /** Bids build on the head's payload or on the one before. */
 const MAX_PAYLOADS = 4;

@@ -1,8 +1,7 @@
 import type { Hex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode } from "@cresset/fork-choice";
-import { accept, ignore, reject, type Verdict, waitFor } from "@cresset/spec";
+import { accept, ignore, RecentMap, reject, type Verdict, waitFor } from "@cresset/spec";
 import type { Chain } from "../chain.ts";
-import { RecentMap } from "../recent-map.ts";
 
 /** Over 100 epochs of mainnet blocks, in under a megabyte. */
 const REMEMBERED_IMPORTS = 4096;

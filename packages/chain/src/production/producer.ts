@@ -1,13 +1,12 @@
 import { type Hex, isAllZero, toHex } from "@cresset/crypto";
 import type { BuiltPayload, ClientVersion } from "@cresset/execution";
 import { blockValidity } from "@cresset/fork-choice";
-import { describeError, ssz, type Value, widen } from "@cresset/spec";
+import { describeError, RecentMap, ssz, type Value, widen } from "@cresset/spec";
 import { InvalidTransition, rulesOf } from "@cresset/state-transition";
 import { Histogram } from "prom-client";
 import { Emitter } from "../emitter.ts";
 import { dependentRootOf } from "../pools/dependent-root.ts";
 import { signatureSetAt } from "../pools/signatures.ts";
-import { RecentMap } from "../recent-map.ts";
 import { gatherOperations } from "./block-body.ts";
 import { type BuilderParts, Builders, type BuilderTerms } from "./builders/builders.ts";
 import { boostedValue, type Offer } from "./builders/offers.ts";

@@ -1,12 +1,11 @@
 // What validators are told to vote for.
 import { fromHex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode, type Checkpoint, type NodeRef, validityOf } from "@cresset/fork-choice";
-import { CacheCounter, isForkFrom, slotDeadlines, type Value, widen } from "@cresset/spec";
+import { CacheCounter, isForkFrom, RecentMap, slotDeadlines, type Value, widen } from "@cresset/spec";
 import type { Registry } from "prom-client";
 import { checkpointOf } from "../block-summary.ts";
 import type { Chain } from "../chain.ts";
 import type { ChainHead } from "../events.ts";
-import { RecentMap } from "../recent-map.ts";
 import { optimisticError, ProductionError } from "./errors.ts";
 
 /** A slot seldom has more than two heads, and validators ask only about the latest slots. */

@@ -1,13 +1,12 @@
 // The states that votes are checked against. Anyone can send a vote for any old block, and its signature cannot be
 // judged before its committee is known, so this is where a peer could otherwise make us replay without end.
 import { ancestorAt, type BlockNode } from "@cresset/fork-choice";
-import { CacheCounter, SerialQueue } from "@cresset/spec";
+import { CacheCounter, RecentMap, SerialQueue } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { shufflingDecisionSlot } from "@cresset/state-transition";
 import { Counter, type Registry } from "prom-client";
 import type { ChainContext } from "../context.ts";
 import type { ChainHead } from "../events.ts";
-import { RecentMap } from "../recent-map.ts";
 import { StateUnavailable } from "./state-errors.ts";
 
 /** A live branch needs none, since its blocks' own states serve. Only nodes that are stuck on an old block do. */

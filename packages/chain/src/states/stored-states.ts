@@ -1,5 +1,5 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import { GENESIS_SLOT, type Spec } from "@cresset/spec";
+import { GENESIS_SLOT, RecentMap, type Spec } from "@cresset/spec";
 import {
   applyDiff,
   type BeaconState,
@@ -11,7 +11,6 @@ import {
 } from "@cresset/state";
 import { attachCaches, type SharedCaches } from "@cresset/state-transition";
 import { type ChainStore, isDamagedItem, isSameId, type SlotAndRoot, type StateEntry } from "@cresset/storage";
-import { RecentMap } from "../recent-map.ts";
 import { placeAfter, TOP_LAYER } from "./layers.ts";
 import { stateKey } from "./state-cache.ts";
 import { StateLost } from "./state-errors.ts";

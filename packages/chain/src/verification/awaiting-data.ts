@@ -1,6 +1,5 @@
 import type { Hex } from "@cresset/crypto";
-import { accept, type Verdict, type Wait } from "@cresset/spec";
-import { RecentMap } from "../recent-map.ts";
+import { accept, RecentMap, type Verdict, type Wait } from "@cresset/spec";
 
 /** The head's slot and the one before. A block's entry holds a state. */
 const CAPACITY = 2;

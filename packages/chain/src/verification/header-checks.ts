@@ -1,7 +1,6 @@
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
-import { computeSigningRoot, domainAt, narrow, type Value } from "@cresset/spec";
+import { computeSigningRoot, domainAt, narrow, RecentMap, type Value } from "@cresset/spec";
 import { proposerAt, validatorSignatureSet } from "@cresset/state-transition";
-import { RecentMap } from "../recent-map.ts";
 import type { VerificationContext } from "./block-candidate.ts";
 
 /** More blocks than sync and gossip have sidecars under way for. */

@@ -1,6 +1,5 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import { blockRootOf, type SlotClock, type Spec, type Value } from "@cresset/spec";
-import { RecentMap } from "../recent-map.ts";
+import { blockRootOf, RecentMap, type SlotClock, type Spec, type Value } from "@cresset/spec";
 
 /** Each holds many epochs of honest traffic, and under a megabyte. */
 const CAPACITY = 4096;

@@ -2,10 +2,9 @@
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import { EngineError, type ExecutionEngine, type NewPayloadRequest, type PayloadStatus } from "@cresset/execution";
 import { type BlockNode, blockValidity, type NodeRef } from "@cresset/fork-choice";
-import { accept, ignore, isForkFrom, type Refusal, reject, type Verdict } from "@cresset/spec";
+import { accept, ignore, isForkFrom, RecentMap, type Refusal, reject, type Verdict } from "@cresset/spec";
 import type { ChainContext } from "../context.ts";
 import type { Writer } from "../import/writer.ts";
-import { RecentMap } from "../recent-map.ts";
 import { judgeTerminalBlock, wouldMerge } from "./merge-block.ts";
 
 export const ENGINE_OFFLINE = "engine_offline";

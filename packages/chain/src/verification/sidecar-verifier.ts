@@ -1,8 +1,7 @@
 import type { Kzg } from "@cresset/crypto";
-import { accept, ignore, type Verdict } from "@cresset/spec";
+import { accept, ignore, RecentMap, type Verdict } from "@cresset/spec";
 import type { Sidecar } from "@cresset/state-transition";
 import type { SidecarMetrics } from "../availability/sidecar-metrics.ts";
-import { RecentMap } from "../recent-map.ts";
 import type { VerificationContext } from "./block-candidate.ts";
 import { HeaderChecks } from "./header-checks.ts";
 import { applyRules, ignoreForLackOfState } from "./rule-list.ts";

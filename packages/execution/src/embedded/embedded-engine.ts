@@ -1,5 +1,5 @@
 import { bytesEqual, type Hex, toHex } from "@cresset/crypto";
-import { type ForkFrom, publicNetworkOf, type Spec, type Value, ZERO_ROOT } from "@cresset/spec";
+import { type ForkFrom, publicNetworkOf, RecentMap, type Spec, type Value, ZERO_ROOT } from "@cresset/spec";
 import { attributesOfFork } from "../attributes.ts";
 import {
   type BuiltPayload,
@@ -31,13 +31,6 @@ export interface EmbeddedChain {
   readonly genesisValidatorsRoot: Uint8Array;
 }
 
-function remember<Item>(items: Map<Hex, Item>, key: Hex, item: Item, limit: number): void {
-  items.delete(key);
-  items.set(key, item);
-  const [oldest] = items.keys();
-  if (items.size > limit) items.delete(oldest);
-}
-
 /**
  * An execution client for local networks. It builds empty blocks and executes nothing, so a payload is valid if its
  * hash is true and it follows from its parent. It stores nothing either: after a late start or a restart it takes the
@@ -46,8 +39,8 @@ function remember<Item>(items: Map<Hex, Item>, key: Hex, item: Item, limit: numb
 export class EmbeddedEngine implements ExecutionEngine {
   readonly status: EngineStatus = "online";
   private readonly starting: readonly MinedBlock[];
-  private readonly recent = new Map<Hex, BlockSummary>();
-  private readonly built = new Map<PayloadId, BuiltPayload>();
+  private readonly recent = new RecentMap<Hex, BlockSummary>(MAX_KNOWN_BLOCKS);
+  private readonly built = new RecentMap<PayloadId, BuiltPayload>(MAX_BUILT_PAYLOADS);
   private readonly genesisTime: number;
 
   constructor(
@@ -80,7 +73,7 @@ export class EmbeddedEngine implements ExecutionEngine {
         return { ...invalid, validationError: "the timestamp is not after the parent's" };
       }
     }
-    remember(this.recent, toHex(payload.blockHash), summaryOf(payload), MAX_KNOWN_BLOCKS);
+    this.recent.set(toHex(payload.blockHash), summaryOf(payload));
     return { status: "VALID", latestValidHash: payload.blockHash };
   }
 
@@ -107,7 +100,7 @@ export class EmbeddedEngine implements ExecutionEngine {
       blobsBundle: bundleOf(fork, blobs),
       executionRequests: "executionRequests" in block ? block.executionRequests : undefined,
     };
-    remember(this.built, payloadId, built, MAX_BUILT_PAYLOADS);
+    this.built.set(payloadId, built);
     return { ...valid, payloadId };
   }
 

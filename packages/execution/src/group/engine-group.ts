@@ -1,6 +1,6 @@
 // A node's execution clients, driven at once. Any one can keep a payload out, and one that fails is passed over.
 import { type Hex, toHex, uint64Bytes } from "@cresset/crypto";
-import type { Cancel, Clock, ForkFrom, Spec, Value } from "@cresset/spec";
+import { type Cancel, type Clock, type ForkFrom, RecentMap, type Spec, type Value } from "@cresset/spec";
 import type { Logger } from "pino";
 import { Counter, Gauge, type Registry } from "prom-client";
 import {
@@ -62,7 +62,7 @@ export class EngineGroup implements ExecutionEngine {
   private readonly logger: Logger;
   private readonly disputes: Counter;
   private readonly listeners = new Set<RestartListener>();
-  private readonly builds = new Map<PayloadId, Answer<PayloadId>[]>();
+  private readonly builds = new RecentMap<PayloadId, Answer<PayloadId>[]>(MAX_BUILDS);
   private buildCount = 0n;
   private lastDisputed: Hex | undefined;
 
@@ -139,8 +139,6 @@ export class EngineGroup implements ExecutionEngine {
     // Two clients may use one id for different payloads.
     const payloadId = toHex(uint64Bytes(++this.buildCount));
     this.builds.set(payloadId, builders);
-    const [oldest] = this.builds.keys();
-    if (this.builds.size > MAX_BUILDS) this.builds.delete(oldest);
     return { ...verdict, payloadId };
   }
 

@@ -1,5 +1,5 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import type { Spec } from "@cresset/spec";
+import { RecentMap, type Spec } from "@cresset/spec";
 import type { Logger } from "pino";
 import { type ClientVersion, EngineError, type PayloadStatus } from "../engine.ts";
 import type { EngineIdentity, HttpEngine } from "../http/http-engine.ts";
@@ -25,7 +25,7 @@ export class Member {
   identity: EngineIdentity | undefined;
   hasObjected = false;
   /** Payloads that it refused and another client did not. These stand while it is away. */
-  private readonly objections = new Map<Hex, PayloadStatus>();
+  private readonly objections = new RecentMap<Hex, PayloadStatus>(MAX_OBJECTIONS);
   private introduction: Promise<void> | undefined;
   private isIntroduced = false;
   private wasDown = false;
@@ -83,8 +83,6 @@ export class Member {
 
   keepObjection(hash: Hex, verdict: PayloadStatus): void {
     this.objections.set(hash, verdict);
-    const [oldest] = this.objections.keys();
-    if (this.objections.size > MAX_OBJECTIONS) this.objections.delete(oldest);
   }
 
   dropObjection(hash: Hex): void {

@@ -50,6 +50,8 @@ export interface PeerNetwork {
   /** Gossips a message, and gives the number of peers that were sent it. Importing it is up to the caller. */
   publish: P2p["publish"];
   readonly gossip: P2p["gossip"];
+  /** All that `close` closes. */
+  readonly parts: readonly object[];
   close(): Promise<void>;
 }
 
@@ -135,6 +137,7 @@ export async function startNetwork({
   sync.start();
   backfill.start();
   refetch.start();
+  const parts = [judge, sync, backfill, refetch, p2p];
 
   return {
     identity: () => p2p.identity(),
@@ -145,13 +148,13 @@ export async function startNetwork({
     backfillLeft: () => backfill.slotsLeft,
     publish: (topic, message) => p2p.publish(topic, message),
     gossip: p2p.gossip,
+    parts,
     async close() {
       stopListening();
       stopPublishing();
       chain.sidecars.publishThrough(undefined);
       stopFollowingCustody();
-      judge.close();
-      await Promise.all([sync.close(), backfill.close(), refetch.close(), p2p.close()]);
+      await Promise.all(parts.map((part) => part.close()));
     },
   };
 }

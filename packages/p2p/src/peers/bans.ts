@@ -1,5 +1,5 @@
+import { RecentMap } from "@cresset/spec";
 import type { PeerId } from "../thread-calls.ts";
-import { setNewest } from "./bounded-map.ts";
 
 export interface Ban {
   readonly peer: PeerId;
@@ -20,12 +20,12 @@ const BANS_THAT_CLOSE_AN_ADDRESS = 5;
 export const MAX_BANS = 2048;
 
 export class Bans {
-  private readonly bans = new Map<PeerId, Ban>();
+  private readonly bans = new RecentMap<PeerId, Ban>(MAX_BANS);
 
   constructor(stored: readonly Ban[], now: number) {
     // A ban made while the clock was wrong must still end.
     for (const ban of stored) {
-      setNewest(this.bans, ban.peer, { ...ban, until: Math.min(ban.until, now + LONGEST_BAN_MS) }, MAX_BANS);
+      this.bans.set(ban.peer, { ...ban, until: Math.min(ban.until, now + LONGEST_BAN_MS) });
     }
   }
 
@@ -34,7 +34,7 @@ export class Bans {
     const earlier = this.bans.get(peer);
     const count = earlier !== undefined && now < earlier.until + FORGOTTEN_AFTER_MS ? earlier.count + 1 : 1;
     const until = now + Math.min(LONGEST_BAN_MS, FIRST_BAN_MS * BAN_GROWTH ** (count - 1));
-    setNewest(this.bans, peer, { peer, until, count, group }, MAX_BANS);
+    this.bans.set(peer, { peer, until, count, group });
     return until;
   }
 

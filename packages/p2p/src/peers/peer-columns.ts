@@ -1,14 +1,15 @@
-import { columnsOfGroups, custodyGroups, type Spec } from "@cresset/spec";
+import { columnsOfGroups, custodyGroups, RecentMap, type Spec } from "@cresset/spec";
 import { nodeIdOfPeer } from "../node-key.ts";
 import type { PeerId } from "../thread-calls.ts";
-import { setNewest } from "./bounded-map.ts";
 
 /** Room for every candidate and every connected peer. */
 const MAX_KNOWN = 2048;
 
 /** Works out which columns others keep. That can take hundreds of hashes, and discovery offers a node many times. */
 export class PeerColumns {
-  private readonly known = new Map<PeerId, { readonly count: number; readonly columns: readonly number[] }>();
+  private readonly known = new RecentMap<PeerId, { readonly count: number; readonly columns: readonly number[] }>(
+    MAX_KNOWN,
+  );
 
   constructor(private readonly spec: Spec) {}
 
@@ -21,7 +22,7 @@ export class PeerColumns {
     if (known?.count === count) return known.columns;
     const nodeId = nodeIdOfPeer(peer);
     const columns = nodeId === undefined ? [] : columnsOfGroups(spec, custodyGroups(spec, nodeId, count));
-    setNewest(this.known, peer, { count, columns }, MAX_KNOWN);
+    this.known.set(peer, { count, columns });
     return columns;
   }
 }

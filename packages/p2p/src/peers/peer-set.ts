@@ -1,11 +1,10 @@
 // Whom we are connected to, whom we dial and whom we drop. It has no sockets and no clock: events in, actions out.
-import { narrow } from "@cresset/spec";
+import { narrow, RecentMap } from "@cresset/spec";
 import type { Wants } from "../discovery/calls.ts";
 import type { Connected, PeerId, Refusals } from "../thread-calls.ts";
 import { addressGroup } from "./addresses.ts";
 import { type Ban, Bans } from "./bans.ts";
 import { type BestChain, bestChainAmong } from "./best-chain.ts";
-import { setNewest } from "./bounded-map.ts";
 import { Candidates, type RememberedPeer } from "./candidates.ts";
 import { Coverage, subnetsOf, WANTED_PEERS_PER_SUBNET } from "./coverage.ts";
 import { chooseDials } from "./dial-plan.ts";
@@ -50,7 +49,7 @@ export class PeerSet {
   readonly bans: Bans;
   readonly candidates: Candidates;
   private readonly sessions = new Map<PeerId, Session>();
-  private readonly former = new Map<PeerId, PeerInfo>();
+  private readonly former = new RecentMap<PeerId, PeerInfo>(MAX_FORMER_PEERS);
   private readonly statics: StaticPeers;
   private readonly scores = new Scores();
   private needed = NO_SUBNETS;
@@ -246,7 +245,7 @@ export class PeerSet {
     const session = this.sessions.get(peer);
     if (session === undefined) return [];
     this.sessions.delete(peer);
-    setNewest(this.former, peer, { ...this.withRecord(session.info), state: "disconnecting" }, MAX_FORMER_PEERS);
+    this.former.set(peer, { ...this.withRecord(session.info), state: "disconnecting" });
     this.statics.onDisconnected(peer, now - session.connectedAt, now);
     this.candidates.onDisconnected(peer, now - session.connectedAt, now);
     return session.info.status === undefined ? [] : [{ kind: "gone", peer }];

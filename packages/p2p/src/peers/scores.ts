@@ -1,6 +1,6 @@
 // Four scorers, whose sum is a peer's score. A stranger has 0, and credit is too small to pay for two major faults.
+import { RecentMap } from "@cresset/spec";
 import type { PeerId } from "../thread-calls.ts";
-import { setNewest } from "./bounded-map.ts";
 import type { Severity } from "./peer-types.ts";
 
 export interface ScoreParts {
@@ -52,7 +52,7 @@ export function totalOf({ badResponses, usefulBlocks, status, gossip }: ScorePar
 
 /** Tallies outlast a connection, so that reconnecting wipes nothing. */
 export class Scores {
-  private readonly tallies = new Map<PeerId, Tally>();
+  private readonly tallies = new RecentMap<PeerId, Tally>(MAX_SCORED_PEERS);
 
   addFault(peer: PeerId, severity: Severity, now: number): void {
     this.add(peer, "faults", FAULT_POINTS[severity], MAX_POINTS, now);
@@ -79,7 +79,7 @@ export class Scores {
 
   private add(peer: PeerId, field: Exclude<keyof Tally, "at">, amount: number, most: number, now: number): void {
     const tally = this.tallyAt(peer, now);
-    setNewest(this.tallies, peer, { ...tally, [field]: Math.min(most, tally[field] + amount) }, MAX_SCORED_PEERS);
+    this.tallies.set(peer, { ...tally, [field]: Math.min(most, tally[field] + amount) });
   }
 
   private tallyAt(peer: PeerId, now: number): Tally {

@@ -1,4 +1,4 @@
-import { setNewest } from "../peers/bounded-map.ts";
+import { RecentMap } from "@cresset/spec";
 import type { PeerId, RequestFailure } from "../thread-calls.ts";
 
 /** Prysm, the strictest, serves 64 blocks in 30 seconds, and bans a peer that it has had to refuse five times. */
@@ -10,13 +10,13 @@ const MAX_PACED_PEERS = 1024;
 /** Slows our requests for data to the peers that have refused one for its rate, so that they need not do so again. */
 export class Pacing {
   /** `paidUntil` is when the peer has recovered from all that we have asked of it. */
-  private readonly peers = new Map<PeerId, { paidUntil: number; readonly endsAt: number }>();
+  private readonly peers = new RecentMap<PeerId, { paidUntil: number; readonly endsAt: number }>(MAX_PACED_PEERS);
 
   onFailure(peer: PeerId, { failure, detail }: RequestFailure, now: number): void {
     // The specification has no code for this. Some clients use 139, and others only say so.
     if (failure !== "refused" || !/^code 139:|rate.?limit/i.test(detail)) return;
     const paidUntil = Math.max(now, this.peers.get(peer)?.paidUntil ?? 0);
-    setNewest(this.peers, peer, { paidUntil, endsAt: now + PACED_FOR_MS }, MAX_PACED_PEERS);
+    this.peers.set(peer, { paidUntil, endsAt: now + PACED_FOR_MS });
   }
 
   /** Gives the time at which to ask for this many chunks, or nothing if that is too far off. */

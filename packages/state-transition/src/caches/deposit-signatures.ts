@@ -1,5 +1,5 @@
 import { type SignatureSet, type SignatureVerifier, sha256, singleKeySet, verifySignature } from "@cresset/crypto";
-import { CacheCounter, computeDomain, computeSigningRoot, type Spec, type Value } from "@cresset/spec";
+import { CacheCounter, computeDomain, computeSigningRoot, RecentMap, type Spec, type Value } from "@cresset/spec";
 
 /** About 12 MB when full. The pending queue would have to hold more new keys than this to outrun it. */
 const MAX_ENTRIES = 2 ** 17;
@@ -22,7 +22,7 @@ function signatureSetOf(spec: Spec, deposit: Deposit, domain: DepositDomain): Si
 export class DepositSignatures {
   /** A miss is a signature that a transition had to check itself, in about 2 ms. */
   readonly counter = new CacheCounter("deposit_signatures");
-  private readonly verdicts = new Map<string, boolean>();
+  private readonly verdicts = new RecentMap<string, boolean>(MAX_ENTRIES);
   private readonly checking = new Map<string, Promise<void>>();
 
   isValid(spec: Spec, deposit: Deposit, domain: DepositDomain): boolean {
@@ -60,7 +60,5 @@ export class DepositSignatures {
 
   private remember(key: string, isValid: boolean): void {
     this.verdicts.set(key, isValid);
-    const [oldest] = this.verdicts.keys();
-    if (this.verdicts.size > MAX_ENTRIES) this.verdicts.delete(oldest);
   }
 }

@@ -1,5 +1,4 @@
-import { RecentMap } from "@cresset/chain";
-import { narrow, type Spec, type Value } from "@cresset/spec";
+import { narrow, RecentMap, type Spec, type Value } from "@cresset/spec";
 import type { EpochFiles } from "./epoch-files.ts";
 
 export type SignedHeader = Value<"SignedBeaconBlockHeader">;

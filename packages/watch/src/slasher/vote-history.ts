@@ -2,8 +2,7 @@
 // target rises. So a new vote need only be held against the same epoch's, and the nearest earlier and later ones. Nearly
 // always it is the validator's newest, and then one number in memory settles it, however old the vote before it is.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { RecentMap } from "@cresset/chain";
-import type { Spec } from "@cresset/spec";
+import { RecentMap, type Spec } from "@cresset/spec";
 import { type Ballot, sourceOf, targetOf, votersOf } from "./ballot.ts";
 import type { EpochFiles } from "./epoch-files.ts";
 import { EpochVotes } from "./epoch-votes.ts";

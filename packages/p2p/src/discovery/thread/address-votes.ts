@@ -1,7 +1,7 @@
+import { RecentMap } from "@cresset/spec";
 import { ownerOf, reachOf } from "../address-filter.ts";
 import type { ObservedAddress } from "../calls.ts";
 import type { Endpoint } from "../read-record.ts";
-import { BoundedMap } from "./bounded-map.ts";
 
 /** Node ids cost nothing, so a vote belongs to the voter's /24 or /48. */
 export const VOTES_FOR_PUBLIC_ADDRESS = 5;
@@ -10,7 +10,7 @@ const VOTE_LIFE_MS = 600_000;
 
 /** What others say our address is, in one family. */
 export class AddressVotes {
-  private readonly votes = new BoundedMap<string, Endpoint & { time: number }>(MAX_VOTES);
+  private readonly votes = new RecentMap<string, Endpoint & { time: number }>(MAX_VOTES);
   private winner: ObservedAddress | undefined;
 
   constructor(private readonly allowPrivate: boolean) {}

@@ -1,7 +1,7 @@
 import type { ENR } from "@chainsafe/enr";
+import { RecentMap } from "@cresset/spec";
 import type { Wants } from "../calls.ts";
 import { type Candidate, forkDigestOf } from "../read-record.ts";
-import { BoundedMap } from "./bounded-map.ts";
 
 const MAX_KNOWN = 1024;
 /** A node that was passed over may suit later, but the dialler need not hear of it with every answer. */
@@ -21,7 +21,7 @@ interface Known {
 export class Offers {
   wants: Wants = { peers: false };
   private digests: readonly string[] = [];
-  private readonly known = new BoundedMap<string, Known>(MAX_KNOWN);
+  private readonly known = new RecentMap<string, Known>(MAX_KNOWN);
 
   constructor(
     private readonly read: (record: ENR) => Candidate | undefined,

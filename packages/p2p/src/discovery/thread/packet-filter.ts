@@ -1,7 +1,7 @@
 // The library's own limiter bans an address for good, which a forged sender turns against any node, and never forgets.
+import { RecentMap } from "@cresset/spec";
 import { type AddressFilter, senderOf } from "../address-filter.ts";
 import type { DropReason } from "../calls.ts";
-import { BoundedMap } from "./bounded-map.ts";
 
 /** A node that searches through us sends a few packets a minute. */
 export const SENDER_QUOTA = { burst: 100, perSecond: 10 } as const;
@@ -35,8 +35,8 @@ class Allowance {
 
 /** Decides on a packet before anything in it is read. */
 export class PacketFilter {
-  private readonly senders = new BoundedMap<string, Allowance>(MAX_SENDERS);
-  private readonly expected = new BoundedMap<string, number>(MAX_EXPECTED_SENDERS);
+  private readonly senders = new RecentMap<string, Allowance>(MAX_SENDERS);
+  private readonly expected = new RecentMap<string, number>(MAX_EXPECTED_SENDERS);
   private readonly work: Allowance;
 
   constructor(

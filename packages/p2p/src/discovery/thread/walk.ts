@@ -1,7 +1,8 @@
 // A random walk: any node of our chain will do, so there is no target to close in on.
+
 import { randomInt } from "node:crypto";
 import { log2Distance } from "@chainsafe/discv5";
-import { BoundedMap } from "./bounded-map.ts";
+import { RecentMap } from "@cresset/spec";
 import type { Contact } from "./requests.ts";
 
 const MAX_UNASKED = 256;
@@ -22,10 +23,10 @@ export function pick<Item>(items: readonly Item[]): Item | undefined {
 export class Walk {
   /** Kept apart, so that the many nodes of other networks do not crowd ours out. */
   private readonly unasked = {
-    ours: new BoundedMap<string, Contact>(MAX_UNASKED),
-    others: new BoundedMap<string, Contact>(MAX_UNASKED),
+    ours: new RecentMap<string, Contact>(MAX_UNASKED),
+    others: new RecentMap<string, Contact>(MAX_UNASKED),
   };
-  private readonly met = new BoundedMap<string, { seq: bigint; time: number }>(MAX_MET);
+  private readonly met = new RecentMap<string, { seq: bigint; time: number }>(MAX_MET);
   private steps = 0;
 
   constructor(private readonly localId: string) {}
