@@ -82,6 +82,21 @@ export const MISHAPS = {
     if (machine.life.isAlive) cut("nothing");
     await machine.start();
   }),
+  // It is back within the slot, and so is asked for the same duties again.
+  "power cut around a signature": onMachine(async (machine, { random, timeline }) => {
+    await new Promise((resolve) => {
+      const cut = () => resolve(machine.cutPower());
+      timeline.after(60_000, resolve);
+      machine.history.onWrite = (length, tear) => {
+        machine.history.onWrite = () => {};
+        if (random.below(2) === 0) timeline.after(50, cut);
+        else cut(tear(random.below(length + 1)));
+      };
+    });
+    machine.history.onWrite = () => {};
+    await timeline.sleep(100 + random.below(1000));
+    if (!machine.life.isAlive) await machine.start();
+  }),
   "wrong clock": onMachine(async (machine, world, span) => {
     await restart(machine, () => Object.assign(machine, { skew: world.random.pick([-7000, -1500, 400, 1500, 7000]) }));
     await world.timeline.sleep(span);
@@ -148,7 +163,7 @@ export function corrupt(world, running) {
       const header = message.signedBlockHeader?.message;
       const root = toHex(header ? spec.types.phase0.BeaconBlockHeader.hashTreeRoot(header) : message.beaconBlockRoot);
       // A supernode also passes on what it has rebuilt of other proposers' data.
-      if (running.ownBlocks.has(root)) world.withheld.add(root);
+      if (running.ownBlocks.has(root)) world.withheld.set(root, (message.blob ?? message.column[0]).subarray(0, 32));
       return 0;
     }
     if (name === "execution_payload" && misdeeds.has("withholds payloads")) return 0;
@@ -162,10 +177,12 @@ export function corrupt(world, running) {
   };
   running.ownBlocks = new Set();
   running.wire.tamper = (protocol, chunks) => {
-    if (protocol.includes("sidecars") && (misdeeds.has("withholds data") || world.withheld.size > 0)) return [];
+    if (protocol.includes("sidecars") && misdeeds.has("withholds data")) return [];
     if (protocol.includes("payload") && misdeeds.has("withholds payloads")) return [];
-    const lies = misdeeds.has("lies during sync") && /_by_/.test(protocol) && chunks.length > 0;
-    return lies ? falseAnswer(world, chunks) : chunks;
+    const isWithheld = ({ bytes }) => [...world.withheld.values()].some((start) => Buffer.from(bytes).includes(start));
+    const given = protocol.includes("sidecars") ? chunks.filter((chunk) => !isWithheld(chunk)) : chunks;
+    const lies = misdeeds.has("lies during sync") && /_by_/.test(protocol) && given.length > 0;
+    return lies ? falseAnswer(world, given) : given;
   };
 }
 

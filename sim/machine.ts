@@ -26,10 +26,13 @@ function historyDisk(lasting) {
   const disk = {
     lasting,
     file: lasting,
+    onWrite: () => {},
     read: async () => disk.file,
     replace: async (_path, bytes) =>
       void Object.assign(disk, { file: Buffer.from(bytes), lasting: Buffer.from(bytes) }),
     async writeAt(_path, offset, bytes, durability) {
+      const tear = (length) => Object.assign(disk, { lasting: written(disk.file, offset, bytes.subarray(0, length)) });
+      if (durability === "synced") disk.onWrite(bytes.length, tear);
       disk.file = written(disk.file, offset, bytes);
       if (durability === "synced") disk.lasting = disk.file;
     },

@@ -77,4 +77,4 @@ async function runAll(seeds) {
 }
 
 if (process.send === undefined) await runAll(seedsOf(values.seeds ?? values.seed ?? ""));
-else process.on("message", async (seed) => process.send(await simulate(seed)));
+else process.on("message", async (seed) => process.send(await simulate(seed))).on("disconnect", process.exit);

@@ -40,7 +40,8 @@ export class World {
   failures = new Set();
   /** Blocks that must never be under an honest head, with the reason. */
   forbidden = new Map();
-  withheld = new Set();
+  /** Blocks whose data no honest node is ever given, with the bytes that it begins with. */
+  withheld = new Map();
   misdeeds = new Set();
 
   constructor(seed, folder, logLevel) {

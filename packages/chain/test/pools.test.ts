@@ -159,6 +159,7 @@ describe("sync committee", () => {
         ["ignore sync_not_current_slot", { ...good, slot: UINT64_MAX }],
         ["reject sync_not_in_committee", network.syncMessage(1, outsider)],
         ["reject sync_not_in_committee", { ...good, validatorIndex: UINT64_MAX }],
+        ["reject sync_not_in_committee", { ...network.syncMessage(1, outsider), beaconBlockRoot: UNKNOWN }],
         ["reject sync_not_in_committee", good, 0],
         ["reject sync_message_signature", { ...good, beaconBlockRoot: UNKNOWN }],
         ["accept", good, 1],
@@ -167,6 +168,22 @@ describe("sync committee", () => {
     );
     const { aggregationBits } = network.producer.contribution(1, network.chain.head.root, 1);
     expect(aggregationBits.getTrueBitIndexes()).toEqual([1]);
+  });
+
+  it("of a branch that has drawn its own is not held against the peer", async () => {
+    const network = await atSlotOne("altair");
+    const slot = 2 * 8 * network.chain.spec.preset.EPOCHS_PER_SYNC_COMMITTEE_PERIOD;
+    await network.moveTo(slot);
+    const members = await network.syncMembers(slot);
+    const outsider = [...Array(64).keys()].find((validator) => !members.includes(validator));
+    const onOurBranch = network.syncMessage(slot, outsider);
+    await expectOutcomes(
+      (message) => network.pools.submitSyncMessage(message),
+      [
+        ["reject sync_not_in_committee", onOurBranch],
+        ["ignore sync_not_in_committee", { ...onOurBranch, beaconBlockRoot: UNKNOWN }],
+      ],
+    );
   });
 
   it("contributions are judged by named rules", async () => {

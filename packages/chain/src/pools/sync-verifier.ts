@@ -1,4 +1,5 @@
 import { type SignatureVerifier, toHex } from "@cresset/crypto";
+import { ancestorAt } from "@cresset/fork-choice";
 import {
   accept,
   ignore,
@@ -57,9 +58,10 @@ export class SyncVerifier {
     const held = found.value.subcommittees
       .map((members, subcommittee) => ({ subcommittee, seats: seatsOf(members, [validator]) }))
       .filter(({ subcommittee, seats }) => seats.length > 0 && (subnet ?? subcommittee) === subcommittee);
-    if (held.length === 0) return reject("sync_not_in_committee", `validator ${message.validatorIndex}`);
-    if (!held.some(isNew)) return repeated;
     const { beaconBlockRoot: root, signature } = message;
+    if (held.length === 0)
+      return this.misfit(slot, root)("sync_not_in_committee", `validator ${message.validatorIndex}`);
+    if (!held.some(isNew)) return repeated;
     const set = signatureSetAt(found.value.state, slot, {
       signers: validator,
       domain: "SYNC_COMMITTEE",
@@ -97,7 +99,9 @@ export class SyncVerifier {
     const signers = members.filter((_, seat) => bits.get(seat));
     if (signers.length === 0) return reject("contribution_empty");
     if (!isSyncCommitteeAggregator(spec, selectionProof)) return reject("aggregator_not_selected");
-    if (!members.includes(aggregator)) return reject("aggregator_not_in_committee", `validator ${aggregator}`);
+    if (!members.includes(aggregator)) {
+      return this.misfit(slot, beaconBlockRoot)("aggregator_not_in_committee", `validator ${aggregator}`);
+    }
 
     const signatures = new SignatureBatch();
     const add = (rule: RuleName, signed: Signed): void => signatures.add(rule, signatureSetAt(state, slot, signed));
@@ -122,6 +126,7 @@ export class SyncVerifier {
       signature: contribution.signature,
     });
     const brokenRule = await signatures.firstBrokenRule(this.verifier);
+    if (brokenRule === "contribution_signature") return this.misfit(slot, beaconBlockRoot)(brokenRule);
     const refusal = brokenRule === undefined ? repetition() : reject(brokenRule);
     if (refusal !== undefined) return refusal;
     this.aggregators.obtain(slot).add(aggregatorKey);
@@ -135,6 +140,18 @@ export class SyncVerifier {
 
   private checkSlot(slot: number): Refusal | undefined {
     return isCurrentSlot(this.chain.clock, slot) ? undefined : ignore("sync_not_current_slot", `slot ${slot}`);
+  }
+
+  /**
+   * How to refuse a message that does not fit our committee. After a split of a whole period each branch has its own,
+   * and to ban the other side's peers for their messages would keep the branches apart.
+   */
+  private misfit(slot: number, signedRoot: Uint8Array): typeof reject {
+    const { spec, head, finalized, forkChoice } = this.chain;
+    const drawnIn = (spec.syncPeriodAt(spec.epochAt(slot + 1)) - 1) * spec.preset.EPOCHS_PER_SYNC_COMMITTEE_PERIOD;
+    if (drawnIn <= finalized.epoch) return reject;
+    const [block, decisionSlot] = [forkChoice.get(toHex(signedRoot)), spec.startSlot(drawnIn) - 1];
+    return block && ancestorAt(block, decisionSlot) === ancestorAt(head.node, decisionSlot) ? reject : ignore;
   }
 
   /** Those who sign in `slot` are the committee of the slot after it, whose block takes their signatures. */
