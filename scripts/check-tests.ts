@@ -6,21 +6,28 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { SHARED } from "../test-support/shared-data.ts";
 import { FAULTS, type Fault } from "./planted/faults.ts";
+import { SIMULATED_FAULTS } from "./planted/simulated-faults.ts";
 
+const SEEDS = "1..60";
 const copy = mkdtempSync(join(tmpdir(), "cresset-planted-"));
 const env = { ...process.env, CRESSET_SHARED_DIR: SHARED, REQUIRE_SHARED_DATA: "1", NO_COLOR: "1" };
 
+function outputOf(...words: string[]): string {
+  const { stdout, stderr } = spawnSync("npm", words, { cwd: copy, env, encoding: "utf8", maxBuffer: 2 ** 28 });
+  return stdout + stderr;
+}
+
 /** The first test that fails. A build that breaks names none, and so does not count. */
 function firstFailure({ caughtBy }: Fault): string | undefined {
-  const words =
+  if ("simulator" in caughtBy) {
+    const lines = outputOf("run", "-s", "sim", "--", "--seeds", SEEDS, "--bail").split("\n");
+    return lines.find((line) => line.includes("FAILED") && line.includes(caughtBy.simulator))?.slice(0, 200);
+  }
+  const output =
     "vectors" in caughtBy
-      ? ["run", "-s", "test:spec", "--", caughtBy.vectors]
-      : ["exec", "--", "vitest", "run", "--bail=1", `packages/${caughtBy.test}`];
-  const { stdout, stderr } = spawnSync("npm", words, { cwd: copy, env, encoding: "utf8", maxBuffer: 2 ** 28 });
-  return /^(?:FAILED (.+)| FAIL +(.+ > .+))$/m
-    .exec(stdout + stderr)
-    ?.slice(1)
-    .join("");
+      ? outputOf("run", "-s", "test:spec", "--", caughtBy.vectors)
+      : outputOf("exec", "--", "vitest", "run", "--bail=1", `packages/${caughtBy.test}`);
+  return /^(?:FAILED (.+)| FAIL +(.+ > .+))$/m.exec(output)?.slice(1).join("");
 }
 
 function isCaught(fault: Fault): boolean {
@@ -36,7 +43,9 @@ function isCaught(fault: Fault): boolean {
 }
 
 const filters = process.argv.slice(2);
-const chosen = FAULTS.filter(({ name }) => filters.length === 0 || filters.some((part) => name.includes(part)));
+const chosen = [...FAULTS, ...SIMULATED_FAULTS].filter(
+  ({ name }) => filters.length === 0 || filters.some((part) => name.includes(part)),
+);
 try {
   cpSync(".", copy, { recursive: true, verbatimSymlinks: true, preserveTimestamps: true });
   const caught = chosen.filter(isCaught);

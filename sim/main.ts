@@ -1,4 +1,5 @@
-// npm run sim -- --seed N, or --seeds A..B. --trace shows a passing run too, and --debug adds the nodes' debug logs.
+// npm run sim -- --seed N, or --seeds A..B. --trace shows a passing run too, --debug adds the nodes' debug logs, and
+// --bail ends a range at its first failure.
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -14,7 +15,7 @@ const CHILD_OPTIONS = ["--require", "./sim/summed-signatures.cjs", "--max-semi-s
 
 const flag = { type: "boolean" };
 const { values } = parseArgs({
-  options: { seed: { type: "string" }, seeds: { type: "string" }, trace: flag, debug: flag },
+  options: { seed: { type: "string" }, seeds: { type: "string" }, trace: flag, debug: flag, bail: flag },
 });
 
 async function simulate(seed) {
@@ -66,13 +67,14 @@ async function runAll(seeds) {
       if (!texts.has(seed)) console.log(text);
       if (!isSteady) console.log(`seed ${seed} FAILED: a second run went another way`);
       if (!hasPassed || !isSteady) failed.add(seed);
+      if (failed.size > 0 && values.bail) queue.length = 0;
       texts.set(seed, text);
     }
     runner.stop();
   };
   await Promise.all(Array.from({ length: availableParallelism() }, () => drain(new Runner())));
   const others = failed.size > 0 ? `; not ${[...failed].join(", ")}` : "";
-  console.log(`${seeds.length - failed.size} of ${seeds.length} seeds passed${others}`);
+  console.log(`${texts.size - failed.size} of ${seeds.length} seeds passed${others}`);
   process.exitCode = Number(failed.size > 0);
 }
 

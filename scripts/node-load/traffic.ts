@@ -16,9 +16,9 @@ import {
 import type { BeaconState } from "@cresset/state";
 import { columnFrameOf, columnsOfRows } from "@cresset/state-transition";
 import { RPC } from "@libp2p/gossipsub/message";
+import { encode as encodeVarint } from "uint8-varint";
 import { ForkDigests } from "../../packages/p2p/src/fork-digests.ts";
 import { TOPICS, topicId } from "../../packages/p2p/src/gossip/topics.ts";
-import { encodeVarint } from "../../packages/p2p/src/wire/chunks.ts";
 import { type Ballot, lotOf, signingRootIn } from "./blocks.ts";
 import { dutyKey, type Message } from "./plan.ts";
 import { signAs, signerOf } from "./signing.ts";

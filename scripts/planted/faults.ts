@@ -4,8 +4,8 @@ export interface Fault {
   readonly file: string;
   readonly from: string;
   readonly to: string;
-  /** What must turn red: a part of the reference vectors' paths, or a test file under `packages`. */
-  readonly caughtBy: { readonly vectors: string } | { readonly test: string };
+  /** A part of the reference vectors' paths, a test file under `packages`, or words of the simulator's complaint. */
+  readonly caughtBy: { readonly vectors: string } | { readonly test: string } | { readonly simulator: string };
 }
 
 const REWARDS = "state-transition/src/altair/rewards.ts";

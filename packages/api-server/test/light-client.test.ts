@@ -1,8 +1,8 @@
 import { LightClientData } from "@cresset/chain";
 import { fromHex, toHex } from "@cresset/crypto";
 import { computeForkDigest } from "@cresset/spec";
-import { LightClientFollower } from "@cresset/state-transition";
 import { expect, it } from "vitest";
+import { LightClientFollower } from "../../../test-support/light-client-follower.ts";
 import { attachValidators, startLocalNode } from "./local-network.ts";
 
 it("a light client follows the node from Altair to Gloas, across two periods, also from what is on disk", async () => {

@@ -1,5 +1,5 @@
 // The Builder API, as far as a beacon node calls it.
-import { type ForkName, isForkFrom, type Spec, ssz, type Value } from "@cresset/spec";
+import { type ForkName, type Spec, ssz, traitsOf, type Value } from "@cresset/spec";
 import { createClient } from "./http/client.ts";
 import { LIMITS } from "./limits.ts";
 import { type ClientOf, get, post } from "./route.ts";
@@ -19,7 +19,7 @@ export interface RevealedPayload {
 
 function revealedCodec(spec: Spec, fork: ForkName): json.JsonCodec<RevealedPayload> {
   const payload = sszCodec(spec.typeOf(fork, "ExecutionPayload"));
-  if (!isForkFrom(fork, "deneb")) {
+  if (!traitsOf(fork).hasBlobs) {
     return {
       toJson: ({ executionPayload }) => payload.toJson(executionPayload),
       fromJson: (given) => ({ executionPayload: payload.fromJson(given) }),

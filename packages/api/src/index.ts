@@ -22,7 +22,7 @@ export type { Blobs, BlockContents, SignedBlockContents, SignedEnvelopeContents 
 export { type AttesterDuty, type DutyKind, decidingEpoch, type SlotDuty, type SyncDuty } from "./routes/duties.ts";
 export type { BeaconEvent, EventData, EventTopic } from "./routes/events.ts";
 export type { ChainId, ValidatorId } from "./routes/ids.ts";
-export type { NodeIdentity, Peer, SyncStatus } from "./routes/node.ts";
+export type { Peer, SyncStatus } from "./routes/node.ts";
 export type { BuilderStatus } from "./routes/state-parts.ts";
 export type { StatusFilter, ValidatorEntry, ValidatorStatus } from "./routes/states.ts";
 export type { CommitteeSubscription } from "./routes/subscriptions.ts";

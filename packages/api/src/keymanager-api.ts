@@ -1,8 +1,7 @@
 // The Keymanager API. Lists of keys are read as text, so that a malformed key fails alone.
 import { type Spec, ssz } from "@cresset/spec";
-import { type ClientOptions, createClient } from "./http/client.ts";
 import { LIMITS } from "./limits.ts";
-import { type ClientOf, get, type HandlersOf, post, type Route, remove } from "./route.ts";
+import { get, type HandlersOf, post, type Route, remove } from "./route.ts";
 import { jsonBody } from "./wire/bodies.ts";
 import * as json from "./wire/json.ts";
 import { noMetadata } from "./wire/metadata.ts";
@@ -136,8 +135,3 @@ export function keymanagerRoutes(spec: Spec) {
 }
 
 export type KeymanagerHandlers = HandlersOf<ReturnType<typeof keymanagerRoutes>>;
-export type KeymanagerClient = ClientOf<ReturnType<typeof keymanagerRoutes>>;
-
-export function createKeymanagerClient(spec: Spec, options: ClientOptions): KeymanagerClient {
-  return createClient(keymanagerRoutes(spec), options);
-}

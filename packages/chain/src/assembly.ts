@@ -193,7 +193,7 @@ export async function assemble(options: ChainOptions, { base, head: firstHead, s
     lightClient,
     confirmer,
     committees,
-    votes: new VoteIntake(context, voteQueue),
+    votes: new VoteIntake(forkChoice, voteQueue),
     background,
     work,
     isDataAvailable: (root) => availability.isAvailableFor(root),

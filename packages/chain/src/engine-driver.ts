@@ -16,7 +16,7 @@ import {
   type NodeRef,
   ZERO_HASH,
 } from "@cresset/fork-choice";
-import { blobCommitmentsOf, type Cancel, GENESIS_SLOT, isForkFrom } from "@cresset/spec";
+import { blobCommitmentsOf, type Cancel, GENESIS_SLOT, isForkFrom, traitsOf } from "@cresset/spec";
 import { isDamagedItem, type SlotAndRoot } from "@cresset/storage";
 import type { BackgroundWork } from "./background-work.ts";
 import type { Custody } from "./custody/custody.ts";
@@ -122,7 +122,7 @@ export class EngineDriver {
     const summary = Object.values(state).map(toHex).join();
     if (summary === this.confirmed && !head.optimistic && this.engine.status === "online") return;
 
-    if (isForkFrom(fork, "gloas")) this.engine.setCustodyColumns?.(this.custody.advertisedColumns);
+    if (traitsOf(fork).hasSeparatePayload) this.engine.setCustodyColumns?.(this.custody.advertisedColumns);
     const result = await this.engine.forkchoiceUpdated(fork, state);
     this.confirmed = result.status === "VALID" ? summary : "";
     if (result.status === "INVALID") {

@@ -26,5 +26,6 @@ export { ChainLostError } from "./repair/recovery.ts";
 export { StateUnavailable } from "./states/state-errors.ts";
 export { StoredStates } from "./states/stored-states.ts";
 export { type Retention, readRetention, settleRetention } from "./upkeep/retention.ts";
+export { seatsOf } from "./vote-indices.ts";
 export type { WorkKind } from "./work/priorities.ts";
 export { WorkRefused } from "./work/work-queue.ts";

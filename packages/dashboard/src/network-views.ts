@@ -1,7 +1,6 @@
 import type { Chain } from "@cresset/chain";
 import { EngineGroup } from "@cresset/execution";
 import { clientOf, type PeerInfo, subnetsOf } from "@cresset/p2p";
-import { isForkFrom } from "@cresset/spec";
 import type { DashboardParts } from "./parts.ts";
 import type { EngineView, PeerView, Status } from "./status.ts";
 
@@ -26,7 +25,7 @@ export function peerViews({ network }: DashboardParts, peers: readonly PeerInfo[
 }
 
 export function columnViews({ spec, clock, custody }: Chain, peers: readonly PeerInfo[]): Status["columns"] {
-  if (!isForkFrom(spec.forkAtSlot(clock.currentSlot), "fulu")) return undefined;
+  if (!spec.traitsAt(clock.currentSlot).hasColumns) return undefined;
   const views = Array.from({ length: spec.preset.NUMBER_OF_COLUMNS }, () => ({ isOurs: false, peers: 0 }));
   for (const column of custody.columns) views[column].isOurs = true;
   for (const { columns = [] } of peers) for (const column of columns) views[column].peers++;

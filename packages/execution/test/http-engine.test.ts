@@ -225,6 +225,35 @@ describe("the Engine API client", () => {
     expect(calls.map(({ params }) => params[2])).toEqual([`0x0102${"00".repeat(13)}80`, null]);
   });
 
+  it("sends no fork choice update before the one before it is answered", async () => {
+    const valid = { payloadStatus: { status: "VALID" } };
+    const held = [];
+    const { engine, calls } = await engineAnswering(({ id, method }, response) => {
+      if (method === "eth_syncing") return false;
+      if (id > 1) return valid;
+      held.push(() => response.end(JSON.stringify({ jsonrpc: "2.0", id, result: valid })));
+    });
+    const updates = [engine.forkchoiceUpdated("fulu", HEAD), engine.forkchoiceUpdated("fulu", HEAD, attributesAt(6))];
+    await expect.poll(() => held.length).toBe(1);
+    await engine.probe();
+    held[0]();
+    await Promise.all(updates);
+    const update = "engine_forkchoiceUpdatedV3";
+    expect(calls.map(({ method }) => method)).toEqual([update, "eth_syncing", update]);
+  });
+
+  it("waits for old payloads as long as the Engine API asks", async () => {
+    const held = [];
+    const { engine, clock } = await engineAnswering(({ id }, response) => {
+      held.push(() => response.end(JSON.stringify({ jsonrpc: "2.0", id, result: [null] })));
+    });
+    const bodies = engine.payloadBodies([filled(32, 1)]);
+    await expect.poll(() => held.length).toBe(1);
+    clock.set(clock.now() + 9999);
+    held[0]();
+    expect(await bodies).toEqual([undefined]);
+  });
+
   it("reads blobs with one proof before Fulu, and holds a bad answer about blobs against nobody", async () => {
     const [blob, proof] = [filled(131_072, 1), filled(48, 2)];
     const results = [[null, toEngineJson({ blob, proof })], null, [null]];

@@ -1,5 +1,5 @@
 import type { Hex } from "@cresset/crypto";
-import { accept, ignore, isForkFrom, reject, type Verdict, waitFor } from "@cresset/spec";
+import { accept, ignore, reject, type Verdict, waitFor } from "@cresset/spec";
 import type { Checkpoint, TreeNode } from "./block-node.ts";
 import type { Store } from "./store.ts";
 import { EMPTY, FULL, PENDING, positionOf } from "./votes.ts";
@@ -23,7 +23,7 @@ export function checkVote(store: Store, vote: VoteData, isFromBlock: boolean): V
   const node = store.tree.get(blockRoot);
   if (node === undefined) return waitFor({ kind: "block", root: blockRoot });
   if (node.slot > slot) return reject("vote_before_block");
-  if (isForkFrom(spec.forkAtSlot(slot), "gloas")) {
+  if (spec.traitsAt(slot).hasSeparatePayload) {
     if (index > 1 || (index === 1 && node.slot === slot)) return reject("vote_payload_index");
     if (index === 1 && node.payload === "missing") return waitFor({ kind: "payload", root: blockRoot });
   }
@@ -38,7 +38,7 @@ export function recordVote(store: Store, node: TreeNode, vote: VoteData, voters:
   store.earliestPossibleSlot = Math.max(store.earliestPossibleSlot, vote.slot + 1);
   const decidesPayload = node.hasSeparatePayload && node.slot < vote.slot;
   const variant = decidesPayload ? (vote.index === 1 ? FULL : EMPTY) : PENDING;
-  const bySlot = isForkFrom(spec.forkAtSlot(vote.slot), "gloas");
+  const bySlot = spec.traitsAt(vote.slot).hasSeparatePayload;
   const replacesBefore = bySlot ? vote.slot : spec.startSlot(vote.target.epoch);
   votes.record(voters, positionOf(node.index, variant), vote.slot, replacesBefore);
 }

@@ -1,5 +1,5 @@
 import type { Hex } from "@cresset/crypto";
-import { isForkFrom, type Spec } from "@cresset/spec";
+import type { Spec } from "@cresset/spec";
 import { type BlockSummary, extendsPayloadOf, type TreeNode } from "./block-node.ts";
 
 type NodeStatus = Pick<TreeNode, "payload" | "ancestry" | "timely" | "timelyForPayloadCommittee">;
@@ -39,7 +39,7 @@ export class BlockTree {
       index: this.nodes.length,
       parent,
       children: [],
-      hasSeparatePayload: isForkFrom(this.spec.forkAtSlot(block.slot), "gloas"),
+      hasSeparatePayload: this.spec.traitsAt(block.slot).hasSeparatePayload,
       buildsOnFull: parent === undefined || extendsPayloadOf(parent, block.parentBlockHash),
       ...status,
       payloadVotes: undefined,

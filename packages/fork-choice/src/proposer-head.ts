@@ -1,4 +1,4 @@
-import { isForkFrom, slotDeadlines } from "@cresset/spec";
+import { slotDeadlines, traitsOf } from "@cresset/spec";
 import { type NodeRef, parentRefOf, sameCheckpoint } from "./block-node.ts";
 import { equivocationsOf, Scores } from "./scores.ts";
 import type { Store } from "./store.ts";
@@ -16,7 +16,7 @@ export function proposerHead(store: Store, head: NodeRef, slot: number, msIntoSl
   const fork = spec.forkAtSlot(slot);
   const shouldReorg =
     !node.timely &&
-    (isForkFrom(fork, "fulu") || slot % spec.preset.SLOTS_PER_EPOCH !== 0) &&
+    (traitsOf(fork).hasProposerLookahead || slot % spec.preset.SLOTS_PER_EPOCH !== 0) &&
     sameCheckpoint(node.unrealizedJustified, parent.unrealizedJustified) &&
     spec.epochAt(slot) - store.finalized.epoch <= spec.config.REORG_MAX_EPOCHS_SINCE_FINALIZATION &&
     msIntoSlot <= slotDeadlines(spec, fork).proposerReorgCutoff &&

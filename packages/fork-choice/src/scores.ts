@@ -1,4 +1,3 @@
-import { isForkFrom } from "@cresset/spec";
 import { blockValidity, hasUsablePayload, type TreeNode } from "./block-node.ts";
 import type { Store } from "./store.ts";
 import { EMPTY, FULL, PENDING, positionOf, type Variant } from "./votes.ts";
@@ -68,7 +67,7 @@ export class Scores {
   private shouldApplyBoost(boosted: TreeNode): boolean {
     const { parent } = boosted;
     if (blockValidity(boosted) === "invalid") return false;
-    if (parent === undefined || !isForkFrom(this.store.spec.forkAtSlot(boosted.slot), "gloas")) return true;
+    if (parent === undefined || !this.store.spec.traitsAt(boosted.slot).hasSeparatePayload) return true;
     if (parent.slot + 1 < boosted.slot || !this.isWeak(parent)) return true;
     return !equivocationsOf(this.store, parent).some((twin) => twin.timelyForPayloadCommittee);
   }

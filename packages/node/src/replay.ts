@@ -8,6 +8,7 @@ import {
   applyBlock,
   cachesOf,
   InvalidTransition,
+  isSignedByItsProposer,
   latestBlockRoot,
   prepareCommittees,
   processSlots,
@@ -15,7 +16,6 @@ import {
   type SignatureBatch,
 } from "@cresset/state-transition";
 import { prepareActiveKeys } from "./active-keys.ts";
-import { isSignedByItsProposer } from "./proposer-signature.ts";
 import { isSszFileName, MAX_STATE_BYTES, readBlockFile, readSszFile, stateFromBytes } from "./ssz-files.ts";
 import { collectYoungGarbage } from "./young-garbage.ts";
 

@@ -12,7 +12,7 @@ export function logEverySlot(chain: Chain, network: PeerNetwork, logger: Logger)
   return chain.clock.everySlot((slot) => {
     const { head } = chain;
     const { state } = network.syncStatus();
-    const hasPayloadStatus = spec.forkAtSlot(head.slot) === "gloas";
+    const hasPayloadStatus = spec.traitsAt(head.slot).hasSeparatePayload;
     const fields = {
       slot,
       epoch: spec.epochAt(slot),

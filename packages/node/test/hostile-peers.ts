@@ -1,9 +1,11 @@
 // Peers that misbehave towards one node on loopback, each in its own way, until it hangs up on them.
+
 import { randomBytes } from "node:crypto";
 import { toHex } from "@cresset/crypto";
 import { encodeSignedBlock } from "@cresset/spec";
 import { RPC } from "@libp2p/gossipsub/message";
-import { encodeChunk, encodeRequest, encodeVarint } from "../../p2p/src/wire/chunks.ts";
+import { encode as encodeVarint } from "uint8-varint";
+import { encodeChunk, encodeRequest } from "../../p2p/src/wire/chunks.ts";
 import { compressBlock, encodeFrames } from "../../p2p/src/wire/snappy.ts";
 
 export const protocol = (name: string) => `/eth2/beacon_chain/req/${name}/ssz_snappy`;

@@ -11,7 +11,7 @@ export { subnetsOf } from "./peers/coverage.ts";
 export type { PeerHandlers } from "./peers/handshake.ts";
 export type { PeerInfo, PeerState, PeerStatus, Severity } from "./peers/peer-types.ts";
 export type { ScoreParts } from "./peers/scores.ts";
-export type { Metadata, ProtocolName, RequestOf, ResponseOf } from "./reqresp/protocols.ts";
+export type { Metadata, ProtocolName, RequestOf, ResponseOf } from "./reqresp/messages.ts";
 export type { Answer } from "./reqresp/requester.ts";
 export { type ResponseChunk, ResponseError } from "./reqresp/response-streams.ts";
 export type { FailureReason, PeerId } from "./thread-calls.ts";

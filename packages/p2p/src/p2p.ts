@@ -25,17 +25,11 @@ import { peerOptionsOf } from "./peers/peer-options.ts";
 import { PeerSet } from "./peers/peer-set.ts";
 import type { PeerInfo, Severity } from "./peers/peer-types.ts";
 import { type ScoreParts, totalOf } from "./peers/scores.ts";
-import {
-  type Metadata,
-  type PeerProtocol,
-  type ProtocolName,
-  type Protocols,
-  protocolTable,
-  type RequestOf,
-  wireProtocols,
-} from "./reqresp/protocols.ts";
+import type { Metadata, ProtocolName, RequestOf } from "./reqresp/messages.ts";
+import { type PeerProtocol, type Protocols, protocolTable } from "./reqresp/protocols.ts";
 import { type Answer, Requester } from "./reqresp/requester.ts";
 import { type Responders, ResponseStreams } from "./reqresp/response-streams.ts";
+import { wireProtocols } from "./reqresp/wire-protocols.ts";
 import type { Listener, MainCalls, NetworkCalls, PeerId, ToNetwork } from "./thread-calls.ts";
 
 /** Connections beyond the peer limit: second ones to a peer, and those that are being told goodbye. */

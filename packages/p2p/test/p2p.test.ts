@@ -9,13 +9,14 @@ import { accept, computeForkDigest, encodeSignedBlock, ignore, ManualClock, reje
 import { gossipsub, StrictNoSign } from "@libp2p/gossipsub";
 import { identify } from "@libp2p/identify";
 import { multiaddr } from "@multiformats/multiaddr";
+import { encode as encodeVarint } from "uint8-varint";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { ResponseError } from "../src/index.ts";
 import { planListeners } from "../src/listeners.ts";
 import { loadNodeKey } from "../src/node-key.ts";
 import { parseStaticPeer } from "../src/peers/static-address.ts";
 import { ByteReader } from "../src/wire/byte-reader.ts";
-import { encodeChunk, encodeRequest, encodeVarint, readChunk } from "../src/wire/chunks.ts";
+import { encodeChunk, encodeRequest, readChunk } from "../src/wire/chunks.ts";
 import { blockAt, envelopeAt, GENESIS_ROOT, spec, startBarePeer, startNode, until } from "./peers.ts";
 
 const BY_RANGE = "/eth2/beacon_chain/req/beacon_blocks_by_range/2/ssz_snappy";

@@ -4,7 +4,8 @@ import { ENR } from "@chainsafe/enr";
 import { accept, builtInConfig, columnsOfGroups, custodyGroups, Spec } from "@cresset/spec";
 import { describe, expect, it } from "vitest";
 import { PeerColumns } from "../src/peers/peer-columns.ts";
-import { protocolTable, wireProtocols } from "../src/reqresp/protocols.ts";
+import { protocolTable } from "../src/reqresp/protocols.ts";
+import { wireProtocols } from "../src/reqresp/wire-protocols.ts";
 import { columnCodec } from "../src/sidecar-formats.ts";
 import { columnAt, spec, startNode, until } from "./peers.ts";
 

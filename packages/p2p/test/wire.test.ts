@@ -1,17 +1,11 @@
 import { createHash } from "node:crypto";
 import { crc32c } from "@node-rs/crc32";
 import fc from "fast-check";
+import { encode as encodeVarint } from "uint8-varint";
 import { describe, expect, it } from "vitest";
 import { TokenBucket } from "../src/thread/token-bucket.ts";
 import { ByteReader, WireError } from "../src/wire/byte-reader.ts";
-import {
-  encodeChunk,
-  encodeErrorChunk,
-  encodeRequest,
-  encodeVarint,
-  readChunk,
-  readRequest,
-} from "../src/wire/chunks.ts";
+import { encodeChunk, encodeErrorChunk, encodeRequest, readChunk, readRequest } from "../src/wire/chunks.ts";
 import { messageId } from "../src/wire/message-id.ts";
 import { compressBlock, decompressBlock, encodeFrames, STREAM_IDENTIFIER } from "../src/wire/snappy.ts";
 

@@ -2,7 +2,7 @@
 import { readUint64, sha256 } from "@cresset/crypto";
 import { type BlindedBlock, type BlindedBody, blindedTypes } from "./blinded-blocks.ts";
 import { VERSIONED_HASH_VERSION_KZG } from "./constants.ts";
-import { type ForkName, isForkFrom } from "./forks.ts";
+import type { ForkName } from "./forks.ts";
 import type { Spec } from "./spec.ts";
 import type { Value } from "./ssz/types.ts";
 
@@ -34,11 +34,7 @@ export function parentRootOfEncodedBlock(bytes: Uint8Array): Uint8Array {
 /** How many epochs of blocks a node must serve, by the rule in force at `epoch`. */
 export function minEpochsForBlockRequests(spec: Spec, epoch: number): number {
   const { config } = spec;
-  const exits = 3n * config.CHURN_LIMIT_QUOTIENT_GLOAS;
-  const consolidations = config.CONSOLIDATION_CHURN_LIMIT_QUOTIENT;
-  const quotient = isForkFrom(spec.forkAtSlot(spec.startSlot(epoch)), "gloas")
-    ? (exits * consolidations) / (2n * consolidations + exits)
-    : config.CHURN_LIMIT_QUOTIENT;
+  const quotient = spec.traitsAt(spec.startSlot(epoch)).retentionChurnQuotient(config);
   return config.MIN_VALIDATOR_WITHDRAWABILITY_DELAY + Number(quotient / 2n);
 }
 
@@ -68,6 +64,10 @@ export function blockRootOf(spec: Spec, block: Value<"BeaconBlock"> | BlindedBlo
 export function blobCommitmentsOf(body: Value<"BeaconBlockBody"> | BlindedBody): readonly Uint8Array[] {
   if ("signedExecutionPayloadBid" in body) return body.signedExecutionPayloadBid.message.blobKzgCommitments;
   return "blobKzgCommitments" in body ? body.blobKzgCommitments : [];
+}
+
+export function slotOfSidecar(sidecar: Value<"BlobSidecar"> | Value<"DataColumnSidecar">): bigint {
+  return "slot" in sidecar ? sidecar.slot : sidecar.signedBlockHeader.message.slot;
 }
 
 export function versionedHashOf(commitment: Uint8Array): Uint8Array {

@@ -1,4 +1,5 @@
 import { readUint64, sha256 } from "@cresset/crypto";
+import { traitsOf } from "./fork-traits.ts";
 import type { ForkName } from "./forks.ts";
 import type { Spec } from "./spec.ts";
 
@@ -49,7 +50,7 @@ export function subnetOfColumn({ config }: Spec, column: number | bigint): numbe
 }
 
 export function blobSubnetCount({ config }: Spec, fork: ForkName): number {
-  return fork === "deneb" ? config.BLOB_SIDECAR_SUBNET_COUNT : config.BLOB_SIDECAR_SUBNET_COUNT_ELECTRA;
+  return traitsOf(fork).blobSubnetCount(config);
 }
 
 export function subnetOfBlob(spec: Spec, fork: ForkName, index: number | bigint): number {

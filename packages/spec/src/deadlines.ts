@@ -1,5 +1,6 @@
 import { BASIS_POINTS } from "./constants.ts";
-import { type ForkName, isForkFrom } from "./forks.ts";
+import { traitsOf } from "./fork-traits.ts";
+import type { ForkName } from "./forks.ts";
 import type { Spec } from "./spec.ts";
 
 /** When things are due, in milliseconds into the slot. The last two apply from Gloas on. */
@@ -15,7 +16,7 @@ export interface SlotDeadlines {
 
 export function slotDeadlines({ config }: Spec, fork: ForkName): SlotDeadlines {
   const share = (basisPoints: number): number => Math.floor((basisPoints * config.SLOT_DURATION_MS) / BASIS_POINTS);
-  const suffix = isForkFrom(fork, "gloas") ? "_GLOAS" : "";
+  const suffix = traitsOf(fork).deadlineSuffix;
   return {
     proposerReorgCutoff: share(config.PROPOSER_REORG_CUTOFF_BPS),
     attestation: share(config[`ATTESTATION_DUE_BPS${suffix}`]),

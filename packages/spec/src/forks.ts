@@ -2,6 +2,8 @@ export const FORK_NAMES = ["phase0", "altair", "bellatrix", "capella", "deneb", 
 
 export type ForkName = (typeof FORK_NAMES)[number];
 
+export const NEWEST_FORK: ForkName = FORK_NAMES[FORK_NAMES.length - 1];
+
 type From<First, Names> = Names extends readonly [infer Head, ...infer Rest]
   ? Head extends First
     ? Names[number]

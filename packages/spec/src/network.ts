@@ -4,9 +4,10 @@ import { bytesEqual, fromHex, packageFile } from "@cresset/crypto";
 import { type ConfigLayer, readConfigFile, readYamlFile } from "./config/config-file.ts";
 import { builtInConfig } from "./config/resolve-config.ts";
 import { CONFIG_SCHEMA } from "./config/schema.ts";
+import { describeError } from "./errors.ts";
 import { isForkName } from "./forks.ts";
 import { Spec } from "./spec.ts";
-import { describeError, FileError, readTextFile } from "./text-file.ts";
+import { FileError, readTextFile } from "./text-file.ts";
 import { UINT64_MAX } from "./uint64.ts";
 
 export const NETWORK_NAMES = ["mainnet", "sepolia", "hoodi", "holesky", "gnosis", "chiado"] as const;

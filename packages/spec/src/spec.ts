@@ -1,10 +1,10 @@
 import type { Type } from "@chainsafe/ssz";
-import { bytesEqual } from "@cresset/crypto";
 import type { ConfigLayer } from "./config/config-file.ts";
 import { forkKeys, resolveConfig } from "./config/resolve-config.ts";
 import type { Config, ConfigText } from "./config/schema.ts";
 import { FAR_FUTURE_EPOCH, GENESIS_EPOCH } from "./constants.ts";
-import { FORK_NAMES, type ForkName, isForkFrom } from "./forks.ts";
+import { type ForkTraits, traitsOf } from "./fork-traits.ts";
+import { FORK_NAMES, type ForkName } from "./forks.ts";
 import { PRESETS, type Preset } from "./preset.ts";
 import { type SszTypes, sszTypes, type TypeName, type Value } from "./ssz/types.ts";
 
@@ -69,8 +69,8 @@ export class Spec {
     return this.forkAtEpoch(this.epochAt(Number(slot)));
   }
 
-  forkWithVersion(version: Uint8Array): ForkName | undefined {
-    return FORK_NAMES.find((name) => bytesEqual(this.forks[name].version, version));
+  traitsAt(slot: number | bigint): ForkTraits {
+    return traitsOf(this.forkAtSlot(slot));
   }
 
   forkVersionAt(epoch: number): Uint8Array {
@@ -93,9 +93,7 @@ export class Spec {
   }
 
   maxBlobsPerBlock(epoch: number, fork: ForkName = this.forkAtEpoch(epoch)): number {
-    if (isForkFrom(fork, "fulu")) return this.blobParameters(epoch).maxBlobsPerBlock;
-    if (fork === "electra") return this.config.MAX_BLOBS_PER_BLOCK_ELECTRA;
-    return fork === "deneb" ? this.config.MAX_BLOBS_PER_BLOCK : 0;
+    return traitsOf(fork).maxBlobsPerBlock(this, epoch);
   }
 
   scheduledGasLimit(epoch: number): bigint | undefined {

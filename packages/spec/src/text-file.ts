@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { readFileSync, statSync } from "node:fs";
+import { describeError, errorCode } from "./errors.ts";
 
 export class FileError extends Error {
   constructor(
@@ -20,10 +21,6 @@ const PROBLEMS_BY_CODE: Readonly<Record<string, string>> = {
   EACCES: "permission to read it is denied",
 };
 
-export function describeError(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
 /** Reads a file that an operator named. Any failure is a `FileError`. */
 export function readBoundedFile(path: string, maxBytes: number): Uint8Array {
   try {
@@ -36,8 +33,7 @@ export function readBoundedFile(path: string, maxBytes: number): Uint8Array {
     }
     return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   } catch (error) {
-    const code = error instanceof Error && "code" in error ? String(error.code) : "";
-    throw new FileError(path, PROBLEMS_BY_CODE[code] ?? describeError(error));
+    throw new FileError(path, PROBLEMS_BY_CODE[errorCode(error) ?? ""] ?? describeError(error));
   }
 }
 

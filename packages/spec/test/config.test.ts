@@ -40,7 +40,7 @@ BLOB_SCHEDULE:
 `;
 
 describe("a configuration file", () => {
-  it("gives back unquoted hex and large numbers exactly (scenario 14)", () => {
+  it("gives back unquoted hex and large numbers exactly", () => {
     const { config, configText } = load(CLEAN);
     expect(toHex(config.GENESIS_FORK_VERSION)).toBe("0x00000000");
     expect(toHex(config.DEPOSIT_CONTRACT_ADDRESS)).toBe("0x00000000219ab540356cbb839cbe05303d7705fa");

@@ -8,7 +8,7 @@ import { plainEncode, plainRoot } from "./plain-ssz.ts";
 const spec = localSpec({ preset: "minimal", fork: "gloas" });
 const { phase0, altair, electra, gloas } = spec.types;
 
-describe.each([2n ** 53n + 1n, UINT64_MAX])("%s in every uint64 field (scenario 21)", (number) => {
+describe.each([2n ** 53n + 1n, UINT64_MAX])("%s in every uint64 field", (number) => {
   const seen = new Set();
 
   it.each(FORK_NAMES)("is exact in SSZ, JSON and the root of every type that %s brings", (fork) => {

@@ -2,7 +2,7 @@ import { ByteListType, ListCompositeType } from "@chainsafe/ssz";
 import { toHex } from "@cresset/crypto";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { TransactionsType } from "../src/ssz/transactions.ts";
+import { TransactionsType } from "../src/bellatrix/transactions.ts";
 
 test("transactions hashed together have the root that the SSZ library gives them", () => {
   const [ours, plain] = [

@@ -51,7 +51,6 @@ export {
 export { processWithdrawals as processGloasWithdrawals } from "./gloas/withdrawals.ts";
 export { IRREGULAR, incrementsTable } from "./increments.ts";
 export * from "./light-client/branches.ts";
-export * from "./light-client/follower.ts";
 export * from "./light-client/headers.ts";
 export * from "./light-client/ranking.ts";
 export { attestationSignatureSet, pendingAttesters } from "./phase0/attestations.ts";
@@ -60,6 +59,7 @@ export { processDeposit } from "./phase0/deposits.ts";
 export { type Checkpoints, unrealizedCheckpoints } from "./phase0/justification.ts";
 export { Phase0Rewards } from "./phase0/rewards.ts";
 export { equivocatingIndices, processAttesterSlashing, processProposerSlashing } from "./phase0/slashings.ts";
+export { isSignedByItsProposer } from "./proposer-signature.ts";
 export * from "./reports/block-rewards.ts";
 export * from "./reports/turnout.ts";
 export * from "./reports/vote-rewards.ts";

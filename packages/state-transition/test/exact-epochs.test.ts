@@ -1,4 +1,4 @@
-// Scenario 22: Gwei products pass 2^53 at stakes that small networks never reach.
+// Gwei products pass 2^53 at stakes that small networks never reach.
 import { localSpec, UINT64_MAX } from "@cresset/spec";
 import { defaultState } from "@cresset/state";
 import { InvalidTransition, processEpoch } from "@cresset/state-transition";

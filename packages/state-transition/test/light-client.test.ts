@@ -2,8 +2,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fromHex } from "@cresset/crypto";
 import { builtInNetwork } from "@cresset/spec";
-import { checkUpdateProofs, isSignedBy, LightClientFollower, syncPeriodOfSlot } from "@cresset/state-transition";
+import { syncPeriodOfSlot } from "@cresset/state-transition";
 import { describe, expect, it } from "vitest";
+import { checkUpdateProofs, isSignedBy, LightClientFollower } from "../../../test-support/light-client-follower.ts";
 import { hasSharedData, unpackShared } from "../../../test-support/shared-data.ts";
 
 describe.skipIf(!hasSharedData("mainnet's light-client data"))("mainnet's light-client data", () => {

@@ -1,4 +1,4 @@
-import { describeError } from "@cresset/spec";
+import { describeError, errorCode } from "@cresset/spec";
 
 /** The data folder cannot be used as it is, and was left alone. */
 export class DataFolderError extends Error {
@@ -39,10 +39,6 @@ export class DiskFullError extends Error {
   constructor(readonly folder: string) {
     super(`${folder}: the disk is full. Make room on it`);
   }
-}
-
-export function errorCode(error: unknown): string | undefined {
-  return error instanceof Error && "code" in error ? String(error.code) : undefined;
 }
 
 /** LevelDB gives only the system's words. */

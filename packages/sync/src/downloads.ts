@@ -1,7 +1,7 @@
 // Requests for blocks and payloads, with their answers checked against what was asked.
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import type { Answer, PeerId, ProtocolName, ResponseOf } from "@cresset/p2p";
-import { blockRootOf, isForkFrom, narrow, type SignedBlock, type SignedEnvelope, type Spec } from "@cresset/spec";
+import { blockRootOf, narrow, type SignedBlock, type SignedEnvelope, type Spec } from "@cresset/spec";
 import type { SyncNetwork } from "./ports.ts";
 
 export interface BatchEntry {
@@ -52,7 +52,7 @@ export class Downloads {
   }
 
   private async withEnvelopes(peer: PeerId, entries: Batch): Promise<Batch | undefined> {
-    const slots = entries.map(({ slot }) => slot).filter((slot) => isForkFrom(this.spec.forkAtSlot(slot), "gloas"));
+    const slots = entries.map(({ slot }) => slot).filter((slot) => this.spec.traitsAt(slot).hasSeparatePayload);
     if (slots.length === 0) return entries;
     const request = { startSlot: BigInt(slots[0]), count: BigInt(slots[slots.length - 1] + 1 - slots[0]) };
     const envelopes = this.valuesOf(peer, await this.network.request(peer, "envelopesByRange", request));

@@ -2,7 +2,7 @@
 import { type BlobClaim, claimOf } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
 import type { PeerId } from "@cresset/p2p";
-import { ignore, isForkFrom, type Refusal, type SlotClock, sleepUntil, type Verdict } from "@cresset/spec";
+import { ignore, type Refusal, type SlotClock, sleepUntil, type Verdict } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { DataSupply } from "./data-supply.ts";
 import type { Batch, BatchEntry, Downloads } from "./downloads.ts";
@@ -48,7 +48,7 @@ function claimOfEntry({ slotClock }: ImportParts, { block, root }: BatchEntry): 
 }
 
 function hasSeparatePayload({ slotClock }: ImportParts, { slot }: BatchEntry): boolean {
-  return isForkFrom(slotClock.spec.forkAtSlot(slot), "gloas");
+  return slotClock.spec.traitsAt(slot).hasSeparatePayload;
 }
 
 export async function downloadBatch(

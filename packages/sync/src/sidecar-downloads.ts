@@ -1,8 +1,8 @@
 // Fetches columns and blobs from the peers that hold them. Verifying what they hold is up to the chain.
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import type { Answer, PeerId } from "@cresset/p2p";
-import { type Clock, isForkFrom, narrow, type Spec } from "@cresset/spec";
-import { blockRootOfSidecar, type Sidecar, slotOfSidecar } from "@cresset/state-transition";
+import { type Clock, narrow, type Spec, slotOfSidecar } from "@cresset/spec";
+import { blockRootOfSidecar, type Sidecar } from "@cresset/state-transition";
 import type { Logger } from "pino";
 import type { PeerChoice } from "./peer-choice.ts";
 import type { SyncNetwork } from "./ports.ts";
@@ -176,7 +176,7 @@ export class SidecarDownloads {
   }
 
   private hasColumns(slot: number): boolean {
-    return isForkFrom(this.parts.spec.forkAtSlot(slot), "fulu");
+    return this.parts.spec.traitsAt(slot).hasColumns;
   }
 }
 

@@ -1,6 +1,6 @@
 // Starts each slot's duties. They run side by side and share nothing but the roster, so none can hold up another.
 import { decidingEpoch } from "@cresset/api";
-import { type Cancel, describeError, isForkFrom, type SlotClock, slotDeadlines } from "@cresset/spec";
+import { type Cancel, describeError, type SlotClock, slotDeadlines, traitsOf } from "@cresset/spec";
 import type { Logger } from "pino";
 import type { Registry } from "prom-client";
 import { sharedController } from "./abort.ts";
@@ -189,8 +189,8 @@ export class ValidatorClient {
     await together(
       propose(context),
       attest(context),
-      ...(isForkFrom(fork, "altair") ? [serveOnSyncCommittee(context)] : []),
-      ...(isForkFrom(fork, "gloas") ? [voteOnPayload(context)] : []),
+      ...(traitsOf(fork).hasSyncCommittees ? [serveOnSyncCommittee(context)] : []),
+      ...(traitsOf(fork).hasSeparatePayload ? [voteOnPayload(context)] : []),
       this.prepare(context),
     );
   }
@@ -211,8 +211,8 @@ export class ValidatorClient {
     const coming = spec.epochAt(slot + 1);
     await roster.attester.get(coming, signal);
     if (decidingEpoch(spec, "proposer", coming) <= epoch) await roster.proposer.get(coming, signal);
-    if (isForkFrom(fork, "altair")) await roster.sync.get(spec.epochAt(slot + 2), signal);
-    if (isForkFrom(fork, "gloas")) await roster.payload.get(coming, signal);
+    if (traitsOf(fork).hasSyncCommittees) await roster.sync.get(spec.epochAt(slot + 2), signal);
+    if (traitsOf(fork).hasSeparatePayload) await roster.payload.get(coming, signal);
     await this.subnets.subscribeFrom(slot + 1, roster, signal);
   }
 

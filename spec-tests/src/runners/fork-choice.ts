@@ -11,6 +11,7 @@ import { type Handler, type Runner, runnerOf, type VectorCase } from "../vector-
 import { type Checks, runChecks } from "./fork-choice-checks.ts";
 import { SidecarFeed, type StepData } from "./fork-choice-data.ts";
 import { ScriptedEngine, type StatusStep } from "./fork-choice-engine.ts";
+import { VoteFeed } from "./fork-choice-votes.ts";
 
 /** `valid` is true unless it is given. Sidecars come with a block, or under Gloas with a payload. */
 interface Step extends StepData {
@@ -37,10 +38,13 @@ class Scenario {
   private readonly engine = new ScriptedEngine();
   private readonly clock = new ManualClock(0);
   private readonly errors: string[] = [];
+  private readonly caches = new SharedCaches();
   private readonly sidecars: SidecarFeed;
+  private readonly verifier: SignatureVerifier;
 
   constructor(private readonly vector: VectorCase) {
     this.sidecars = new SidecarFeed(vector);
+    this.verifier = vector.checksSignatures ? inlineVerifier(this.caches.keyTable) : TRUSTING_VERIFIER;
   }
 
   async run(steps: readonly Step[]): Promise<void> {
@@ -60,14 +64,13 @@ class Scenario {
   }
 
   private async open(steps: readonly Step[]): Promise<Chain> {
-    const { vector, clock, engine } = this;
+    const { vector, clock, engine, caches, verifier } = this;
     const { spec } = vector;
     const state = vector.state("anchor_state");
     const block = spec.typeOf(vector.fork, "SignedBeaconBlock").defaultValue();
     Object.assign(block, { message: vector.message("anchor_block", "BeaconBlock") });
     const slotClock = new SlotClock(spec, narrow(state.genesisTime), clock);
     clock.set(slotClock.startOf(state.slot));
-    const caches = new SharedCaches();
     const identity = { name: vector.path.name, genesisForkVersion: spec.config.GENESIS_FORK_VERSION };
     // From Fulu on, the generators take data as available in a case that lists no columns.
     const assumesData = isForkFrom(vector.fork, "fulu") && steps.every((step) => step.columns === undefined);
@@ -77,7 +80,7 @@ class Scenario {
       engine,
       caches,
       store: await ChainStore.openOn(memoryMedium(), identity),
-      verifier: vector.checksSignatures ? inlineVerifier(caches.keyTable) : TRUSTING_VERIFIER,
+      verifier,
       availability: assumesData ? ALWAYS_AVAILABLE : undefined,
       fastConfirmation: vector.path.runner === "fast_confirmation" && ("on_call" as const),
       log: pino({ level: "error" }, { write: (line) => this.errors.push(line) }),
@@ -113,10 +116,11 @@ class Scenario {
       const refusal = await this.sidecars.beforePayload(chain, step, envelope.message.beaconBlockRoot);
       return refusal ?? chain.importPayload(envelope, "sync", AT_ONCE);
     }
-    if (attestation) return chain.votes.importAttestation(vector.message(attestation, "Attestation"), "sync");
-    if (slashing) return chain.votes.importAttesterSlashing(vector.message(slashing, "AttesterSlashing"));
+    const votes = new VoteFeed(chain, this.verifier);
+    if (attestation) return votes.attestation(vector.message(attestation, "Attestation"));
+    if (slashing) return votes.slashing(vector.message(slashing, "AttesterSlashing"));
     assert(payloadVote, "unknown step");
-    return chain.votes.importPayloadVote(vector.message(payloadVote, "PayloadAttestationMessage"), "sync");
+    return votes.payloadVote(vector.message(payloadVote, "PayloadAttestationMessage"));
   }
 }
 

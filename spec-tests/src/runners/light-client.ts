@@ -11,6 +11,7 @@ import {
   narrow,
   type Spec,
   type TypeName,
+  traitsOf,
   type Value,
   ZERO_ROOT,
 } from "@cresset/spec";
@@ -18,17 +19,16 @@ import {
   applyBlock,
   depthOf,
   EXECUTION_PAYLOAD_INDEX,
-  executionHashIndex,
   genesisBlock,
   isBetterUpdate,
-  LightClientFollower,
   latestBlockHeader,
   latestBlockRoot,
   processSlots,
-  traitsOf,
+  summarizeUpdate,
   upgradeHeader,
 } from "@cresset/state-transition";
 import { Batch, ChainStore, memoryMedium } from "@cresset/storage";
+import { LightClientFollower } from "../../../test-support/light-client-follower.ts";
 import { type Handler, type Runner, runnerOf, type VectorCase } from "../vector-case.ts";
 import { singleProof } from "./ssz.ts";
 
@@ -75,7 +75,7 @@ function executionRoot(spec: Spec, header: Header): Uint8Array {
   if (fork === "gloas") return latest.executionBlockHash;
   const type = spec.typeOf(fork, "ExecutionPayloadHeader");
   if (header.beacon.slot === 0n) return type.hashTreeRoot(type.defaultValue());
-  const index = executionHashIndex(fork);
+  const index = traitsOf(fork).executionHashIndex;
   const inner = latest.executionBranch.slice(-depthOf(index), -depthOf(EXECUTION_PAYLOAD_INDEX));
   return merkleBranchRoot(latest.executionBlockHash, inner, index);
 }
@@ -119,7 +119,7 @@ const sync: Handler = (vector) => {
 
 const updateRanking: Handler = (vector) => {
   const updates = Array.from({ length: Number(vector.meta.updates_count) }, (_, index) =>
-    traitsOf(vector.message(`updates_${index}`, "LightClientUpdate")),
+    summarizeUpdate(vector.message(`updates_${index}`, "LightClientUpdate")),
   );
   assert(updates.length > 1);
   for (const [position, worse] of updates.slice(1).entries()) {

@@ -1,7 +1,7 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
 import { type Chain, isWithinRetention } from "@cresset/chain";
 import { bytesEqual } from "@cresset/crypto";
-import { blobCommitmentsOf, isForkFrom, versionedHashOf } from "@cresset/spec";
+import { blobCommitmentsOf, traitsOf, versionedHashOf } from "@cresset/spec";
 import type { SlotAndRoot } from "@cresset/storage";
 import { findBlock, readOutline, standingOf } from "../lookup.ts";
 
@@ -12,7 +12,7 @@ function lacking(chain: Chain, { root, slot }: SlotAndRoot): ApiError {
   const subject = `The blobs of block ${root}`;
   if (!isWithinRetention(chain.clock, slot)) return new ApiError(404, `${subject} are past retention`);
   const { spec, custody } = chain;
-  if (!isForkFrom(spec.forkAtSlot(slot), "fulu") || 2 * custody.columns.length >= spec.preset.NUMBER_OF_COLUMNS) {
+  if (!spec.traitsAt(slot).hasColumns || 2 * custody.columns.length >= spec.preset.NUMBER_OF_COLUMNS) {
     return new ApiError(404, `${subject} have not reached this node`);
   }
   const advice = "run it with --semi-supernode or --supernode";
@@ -51,7 +51,7 @@ export function blobHandlers(chain: Chain) {
     async getBlobSidecars({ blockId, indices }) {
       const id = await findBlock(chain, blockId);
       const version = spec.forkAtSlot(id.slot);
-      if (isForkFrom(version, "fulu")) {
+      if (traitsOf(version).hasColumns) {
         throw new ApiError(
           400,
           `Slot ${id.slot} is in ${version}, which has no blob sidecars: use /eth/v1/beacon/blobs`,
@@ -66,7 +66,7 @@ export function blobHandlers(chain: Chain) {
     async getDebugDataColumnSidecars({ blockId, indices }) {
       const id = await findBlock(chain, blockId);
       const version = spec.forkAtSlot(id.slot);
-      if (!isForkFrom(version, "fulu"))
+      if (!traitsOf(version).hasColumns)
         throw new ApiError(400, `Slot ${id.slot} is in ${version}, which has no columns`);
       const data = (await losses.patiently(() => sidecars.of(id, distinct(indices)))).filter(
         (sidecar) => "column" in sidecar,

@@ -16,9 +16,8 @@ import {
   type SignedBlock,
   type Spec,
 } from "@cresset/spec";
-import { findValidator } from "@cresset/state-transition";
+import { findValidator, isSignedByItsProposer } from "@cresset/state-transition";
 import type { BeaconApiParts } from "../parts.ts";
-import { isSignedByProposer } from "../proposer-signature.ts";
 
 /** After that a payload is of no use. */
 const SHARE_OF_SLOT = 1;
@@ -87,7 +86,7 @@ export function builderHandlers({ chain, producer }: BeaconApiParts, publish: Be
         return publishWhole({ signedBlock: { message: own.block, signature }, kzgProofs, blobs });
       }
 
-      if (!isSignedByProposer(chain, header, signature)) {
+      if (!isSignedByItsProposer(chain.head.state, body)) {
         throw new ApiError(400, "The block was not sent to the builder: its proposer's signature is not valid");
       }
       if (isForkFrom(fork, "fulu")) {

@@ -10,7 +10,7 @@ import {
   type SyncDuty,
 } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
-import { isForkFrom, narrow } from "@cresset/spec";
+import { narrow, traitsOf } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import {
   payloadCommittee,
@@ -144,7 +144,7 @@ export function dutyHandlers(parts: BeaconApiParts) {
 
     async getPtcDuties({ epoch, body }) {
       const { state, ...meta } = await stateFor("payload", epoch);
-      const hasCommittees = isStateFrom(state, "gloas") && isForkFrom(spec.forkAtEpoch(epoch), "gloas");
+      const hasCommittees = isStateFrom(state, "gloas") && traitsOf(spec.forkAtEpoch(epoch)).hasSeparatePayload;
       return { ...meta, data: hasCommittees ? payloadDuties(state, epoch, body) : [] };
     },
 

@@ -1,6 +1,6 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
 import type { Chain } from "@cresset/chain";
-import { isForkFrom, type Value } from "@cresset/spec";
+import { traitsOf, type Value } from "@cresset/spec";
 import type { BeaconApiParts } from "../parts.ts";
 import { requireFork } from "../refusals.ts";
 import { submitEach, submitOne } from "../submission.ts";
@@ -8,7 +8,7 @@ import { submitEach, submitOne } from "../submission.ts";
 /** The caller's header chose the type that it was read as, but it must fit the blocks and topic of today. */
 function checkSlashingSize({ spec, clock }: Chain, { attestation1, attestation2 }: Value<"AttesterSlashing">): void {
   const fork = spec.forkAtSlot(clock.currentSlot);
-  const committees = isForkFrom(fork, "electra") ? spec.preset.MAX_COMMITTEES_PER_SLOT : 1;
+  const committees = traitsOf(fork).mergesCommittees ? spec.preset.MAX_COMMITTEES_PER_SLOT : 1;
   const limit = committees * spec.preset.MAX_VALIDATORS_PER_COMMITTEE;
   if (Math.max(attestation1.attestingIndices.length, attestation2.attestingIndices.length) <= limit) return;
   throw new ApiError(400, `Invalid attesting_indices: an attestation of ${fork} names at most ${limit} validators`);

@@ -9,7 +9,7 @@ import {
 } from "@cresset/api";
 import type { ProducedBlindedBlock, ProducedBlock } from "@cresset/chain";
 import { bytesEqual, G2_POINT_AT_INFINITY, toHex } from "@cresset/crypto";
-import { type ForkName, isForkFrom, narrow } from "@cresset/spec";
+import { type ForkName, narrow, traitsOf } from "@cresset/spec";
 import { attachValidators, serveDuty } from "../duty-requests.ts";
 import type { BeaconApiParts } from "../parts.ts";
 
@@ -35,7 +35,7 @@ export function productionHandlers(parts: BeaconApiParts) {
   ): Promise<ProducedBlock | ProducedBlindedBlock> {
     const { slot, randaoReveal, graffiti, skipRandaoVerification, builderBoostFactor = 100n } = request;
     const fork = chain.spec.forkAtSlot(slot);
-    const wanted = isForkFrom(fork, "gloas") ? 4 : 3;
+    const wanted = traitsOf(fork).hasSeparatePayload ? 4 : 3;
     if (version !== wanted) throw new ApiError(400, `Slot ${slot} is in ${fork}: use /eth/v${wanted}/validator/blocks`);
     if (skipRandaoVerification && !bytesEqual(randaoReveal, G2_POINT_AT_INFINITY)) {
       throw new ApiError(400, "With skip_randao_verification, randao_reveal must be the point at infinity");

@@ -8,17 +8,9 @@ import {
   type Reception,
 } from "@cresset/chain";
 import { type Hex, toHex } from "@cresset/crypto";
-import {
-  blobCommitmentsOf,
-  blockRootOf,
-  headerOf,
-  isForkFrom,
-  narrow,
-  type SignedBlock,
-  type Value,
-} from "@cresset/spec";
+import { blobCommitmentsOf, blockRootOf, narrow, type SignedBlock, type Value } from "@cresset/spec";
+import { isSignedByItsProposer } from "@cresset/state-transition";
 import type { BeaconApiParts } from "../parts.ts";
-import { isSignedByProposer } from "../proposer-signature.ts";
 import { describeVerdict } from "../refusals.ts";
 
 /** The steps in which publishing a block and a payload differ. */
@@ -41,7 +33,7 @@ function checkBlobCounts(chain: Chain, block: Value<"BeaconBlock">, { blobs, kzg
   const isLeftOut = blobs.length === 0 && kzgProofs.length === 0;
   if (isLeftOut && !isWithinRetention(chain.clock, narrow(block.slot))) return;
   const count = blobCommitmentsOf(block.body).length;
-  const proofCount = count * (isForkFrom(spec.forkAtSlot(block.slot), "fulu") ? spec.preset.CELLS_PER_EXT_BLOB : 1);
+  const proofCount = count * spec.traitsAt(block.slot).proofsPerBlob(spec.preset);
   if (blobs.length === count && kzgProofs.length === proofCount) return;
   const given = `${blobs.length} blobs and ${kzgProofs.length} proofs`;
   throw new ApiError(400, `The block's commitments call for ${count} blobs and ${proofCount} proofs, not ${given}`);
@@ -137,8 +129,7 @@ export function publishingHandlers({ chain, producer, gossip, sync, logger }: Be
         isEquivocation: () => chain.isEquivocation(signedBlock.message),
         // Another node made it, and ours being behind must not cost the proposal.
         isTrustedUnchecked: () =>
-          sync.status().state !== "synced" &&
-          isSignedByProposer(chain, headerOf(chain.spec, signedBlock.message), signedBlock.signature),
+          sync.status().state !== "synced" && isSignedByItsProposer(chain.head.state, signedBlock),
       };
       return publish(publication, broadcastValidation);
     },

@@ -1,5 +1,5 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
-import { isForkFrom, type Spec } from "@cresset/spec";
+import type { Spec } from "@cresset/spec";
 
 type Successors = Pick<
   BeaconHandlers,
@@ -29,7 +29,7 @@ export function retiredHandlers(spec: Spec, current: Successors) {
     publishAggregateAndProofs: current.publishAggregateAndProofsV2,
 
     getAggregatedAttestation(request, context) {
-      if (isForkFrom(spec.forkAtSlot(request.slot), "electra")) {
+      if (spec.traitsAt(request.slot).mergesCommittees) {
         throw new ApiError(400, "From Electra on, use /eth/v2/validator/aggregate_attestation");
       }
       return current.getAggregatedAttestationV2({ ...request, committeeIndex: 0 }, context);

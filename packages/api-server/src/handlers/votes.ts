@@ -1,7 +1,7 @@
 import { ApiError, type BeaconHandlers } from "@cresset/api";
 import type { Duty } from "@cresset/chain";
 import { toHex } from "@cresset/crypto";
-import { isForkFrom, narrow, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import { NEWEST_FORK, narrow, SYNC_COMMITTEE_SUBNET_COUNT, traitsOf } from "@cresset/spec";
 import { serveDuty } from "../duty-requests.ts";
 import { mapLazily } from "../lazy-lists.ts";
 import type { BeaconApiParts } from "../parts.ts";
@@ -48,14 +48,14 @@ export function voteHandlers(parts: BeaconApiParts) {
           (slot === undefined || narrow(vote.data.slot) === slot) &&
           (committeeIndex === undefined || vote.committeeIndex === committeeIndex) &&
           // One answer has one form, and only Electra changed it.
-          isForkFrom(spec.forkAtSlot(vote.data.slot), "electra") === isForkFrom(version, "electra"),
+          spec.traitsAt(vote.data.slot).mergesCommittees === traitsOf(version).mergesCommittees,
       );
       return { version, data: mapLazily(votes, (vote) => pools.attestations.aggregateOf(vote, version)) };
     },
 
     getPoolPayloadAttestations({ slot }) {
       const slots = slot === undefined ? pools.payloadVotes.heldSlots : [slot];
-      return { version: "gloas", data: slots.flatMap((each) => pools.payloadVotes.aggregates(each)) };
+      return { version: NEWEST_FORK, data: slots.flatMap((each) => pools.payloadVotes.aggregates(each)) };
     },
 
     submitPoolAttestationsV2: ({ body }) =>

@@ -1,7 +1,7 @@
 // What every HTTP server of ours has in common: limits, error bodies, allowed origins, listening and closing.
 import { STATUS_CODES } from "node:http";
 import { isIPv6, type Socket } from "node:net";
-import { describeError } from "@cresset/spec";
+import { describeError, errorCode } from "@cresset/spec";
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import { ApiError } from "../api-error.ts";
@@ -41,17 +41,13 @@ export class ListenError extends Error {
 /** Longer than any public key or peer id. */
 const MAX_PATH_PARAMETER_LENGTH = 512;
 
-function propertyOf(error: unknown, name: string): unknown {
-  return error instanceof Error ? Reflect.get(error, name) : undefined;
-}
-
 function asApiError(error: unknown, request: FastifyRequest, logger: Logger): ApiError {
   if (error instanceof ApiError) return error;
-  const code = propertyOf(error, "code");
+  const code = errorCode(error);
   if (code === "FST_ERR_CTP_BODY_TOO_LARGE") {
     return new ApiError(413, `The body is over this route's limit of ${request.routeOptions.bodyLimit} bytes`);
   }
-  const status = propertyOf(error, "statusCode");
+  const status = error instanceof Error && "statusCode" in error ? error.statusCode : undefined;
   if (typeof status === "number" && status >= 400 && status < 500) return new ApiError(status, describeError(error));
   if (!request.raw.socket.destroyed) logger.error({ err: error, route: request.routeOptions.url }, "A request failed");
   return new ApiError(500, `Internal error: ${describeError(error)}`);
@@ -63,7 +59,7 @@ function sendError(reply: FastifyReply, error: ApiError): void {
 
 /** For what Node's parser refuses before there is a request. */
 function refuseConnection(error: Error, socket: Socket): void {
-  const code = propertyOf(error, "code");
+  const code = errorCode(error);
   const status = code === "HPE_HEADER_OVERFLOW" ? 431 : code === "ERR_HTTP_REQUEST_TIMEOUT" ? 408 : 400;
   const body = JSON.stringify(new ApiError(status, STATUS_CODES[status] ?? "").toBody());
   const headers = `connection: close\r\ncontent-type: ${JSON_MEDIA}\r\ncontent-length: ${body.length}`;
@@ -99,7 +95,7 @@ function createApp({ allowOrigin, flag, logger }: ServerOptions): FastifyInstanc
 }
 
 function listenProblem(error: unknown, { flag }: ServerOptions): string {
-  switch (propertyOf(error, "code")) {
+  switch (errorCode(error)) {
     case "EADDRINUSE":
       return `the port is in use. Stop the program that holds it, or choose another with ${flag}-port`;
     case "EACCES":

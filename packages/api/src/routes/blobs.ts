@@ -15,7 +15,7 @@ export function blobRoutes(spec: Spec) {
   const blobSidecars = sszCodec(ssz.list(spec.types.deneb.BlobSidecar, maxBlobs));
   const columnsAt = (fork: ForkName): SszCodec<Value<"DataColumnSidecar">[]> =>
     isForkFrom(fork, "gloas")
-      ? sszCodec(ssz.list(spec.types.gloas.DataColumnSidecar, maxColumns))
+      ? sszCodec(ssz.list(spec.types[fork].DataColumnSidecar, maxColumns))
       : sszCodec(ssz.list(spec.types.fulu.DataColumnSidecar, maxColumns));
 
   return {

@@ -1,6 +1,6 @@
 // What validators, nodes and builders tell each other, beyond the consensus types.
 import { ByteListType, type Type, type ValueOf } from "@chainsafe/ssz";
-import { type BlindedFork, type ForkName, isBlindedFork, isForkFrom, type Spec, ssz, type Value } from "@cresset/spec";
+import { type BlindedFork, type ForkName, isBlindedFork, type Spec, ssz, traitsOf, type Value } from "@cresset/spec";
 import { LIMITS } from "../limits.ts";
 import { type BodyCodec, sszBody } from "../wire/bodies.ts";
 import { listOf } from "./votes.ts";
@@ -73,8 +73,8 @@ export function builderBidType(spec: Spec, fork: ForkName): Type<BuilderBid> {
   const { blobKzgCommitments, executionRequests } = spec.types.electra.BeaconBlockBody.fields;
   const type: Type<unknown> = ssz.container("BuilderBid", {
     header: spec.typeOf(fork, "ExecutionPayloadHeader"),
-    ...(isForkFrom(fork, "deneb") && { blobKzgCommitments }),
-    ...(isForkFrom(fork, "electra") && { executionRequests }),
+    ...(traitsOf(fork).hasBlobs && { blobKzgCommitments }),
+    ...(traitsOf(fork).hasExecutionRequests && { executionRequests }),
     value: ssz.Uint256,
     pubkey: ssz.Bytes48,
   } as Record<string, Type<unknown>>);

@@ -5,12 +5,12 @@ import {
   blindedTypes,
   type ForkName,
   isBlindedFork,
-  isForkFrom,
   type SignedBlindedBlock,
   type SignedBlock,
   type SignedEnvelope,
   type Spec,
   ssz,
+  traitsOf,
   type Value,
 } from "@cresset/spec";
 import { reshape, type SszCodec, sszCodec } from "../wire/ssz-codec.ts";
@@ -38,12 +38,12 @@ export interface SignedEnvelopeContents {
 }
 
 export function blockCarriesBlobs(fork: ForkName): boolean {
-  return isForkFrom(fork, "deneb") && !isForkFrom(fork, "gloas");
+  return traitsOf(fork).hasBlobs && !traitsOf(fork).hasSeparatePayload;
 }
 
 function blobFields({ preset, types }: Spec, fork: ForkName): Record<keyof Blobs, Type<Uint8Array[]>> {
   const maxBlobs = preset.MAX_BLOB_COMMITMENTS_PER_BLOCK;
-  const proofsPerBlob = isForkFrom(fork, "fulu") ? preset.CELLS_PER_EXT_BLOB : 1;
+  const proofsPerBlob = traitsOf(fork).proofsPerBlob(preset);
   return { kzgProofs: ssz.list(ssz.Bytes48, maxBlobs * proofsPerBlob), blobs: ssz.list(types.deneb.Blob, maxBlobs) };
 }
 

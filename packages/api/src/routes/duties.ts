@@ -1,4 +1,4 @@
-import { isForkFrom, type Spec, ssz } from "@cresset/spec";
+import { type Spec, ssz } from "@cresset/spec";
 import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { jsonBody } from "../wire/bodies.ts";
@@ -33,8 +33,8 @@ export type DutyKind = "attester" | "proposer" | "payload";
  */
 export function decidingEpoch(spec: Spec, kind: DutyKind, epoch: number): number {
   const before = Math.max(0, epoch - spec.preset.MIN_SEED_LOOKAHEAD);
-  const firstFork = ({ attester: "phase0", proposer: "fulu", payload: "gloas" } as const)[kind];
-  return isForkFrom(spec.forkAtEpoch(before), firstFork) ? before : epoch;
+  const { hasProposerLookahead, hasSeparatePayload } = spec.traitsAt(spec.startSlot(before));
+  return { attester: true, proposer: hasProposerLookahead, payload: hasSeparatePayload }[kind] ? before : epoch;
 }
 
 const epoch = { epoch: required(json.ordinal) };

@@ -53,7 +53,6 @@ const syncStatus = json.object({
   elOffline: json.bool,
 });
 
-export type NodeIdentity = json.Decoded<typeof identity>;
 export type Peer = json.Decoded<typeof peer>;
 export type SyncStatus = json.Decoded<typeof syncStatus>;
 

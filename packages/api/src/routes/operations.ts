@@ -1,5 +1,5 @@
 // What is signed once in a while and gossiped: exits, slashings, credential changes, bids and proposer preferences.
-import { maxBigint, type Spec, type Value } from "@cresset/spec";
+import { maxBigint, NEWEST_FORK, type Spec, type Value } from "@cresset/spec";
 import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { type BodyCodec, decodePayload, encodePayload, forkedListBody, jsonBody, statedFork } from "../wire/bodies.ts";
@@ -19,7 +19,7 @@ function attesterSlashingBody(spec: Spec): BodyCodec<Value<"AttesterSlashing">> 
   return {
     ...anyFork,
     read: (payload, headers) =>
-      jsonBody(spec.typeOf(statedFork(headers) ?? "gloas", "AttesterSlashing")).read(payload, headers),
+      jsonBody(spec.typeOf(statedFork(headers) ?? NEWEST_FORK, "AttesterSlashing")).read(payload, headers),
     write(slashing, mediaType) {
       const slot = maxBigint(slashing.attestation1.data.slot, slashing.attestation2.data.slot);
       return { ...anyFork.write(slashing, mediaType), headers: { [VERSION_HEADER]: spec.forkAtSlot(slot) } };
@@ -34,10 +34,10 @@ function bidBody(spec: Spec): BodyCodec<Value<"SignedExecutionPayloadBid">> {
     maxBytes: LIMITS.bidBodyBytes,
     schema: () => schemaOf(codec),
     read: (payload, headers) =>
-      decodePayload(sszCodec(spec.typeOf(statedFork(headers) ?? "gloas", "SignedExecutionPayloadBid")), payload),
+      decodePayload(sszCodec(spec.typeOf(statedFork(headers) ?? NEWEST_FORK, "SignedExecutionPayloadBid")), payload),
     write: (bid, mediaType) => ({
       payload: encodePayload(codec, bid, mediaType),
-      headers: { [VERSION_HEADER]: "gloas" },
+      headers: { [VERSION_HEADER]: NEWEST_FORK },
     }),
   };
 }

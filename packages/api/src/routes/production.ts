@@ -1,5 +1,5 @@
 import { concatBytes, fromHex, toHex } from "@cresset/crypto";
-import { type BlindedBlock, blindedTypes, type Spec, ssz } from "@cresset/spec";
+import { type BlindedBlock, blindedTypes, NEWEST_FORK, type Spec, ssz } from "@cresset/spec";
 import { LIMITS } from "../limits.ts";
 import { get, post } from "../route.ts";
 import { inFork, jsonBody } from "../wire/bodies.ts";
@@ -58,7 +58,7 @@ export function productionRoutes(spec: Spec) {
     produceBlockV4WithBuilders: post(
       "/eth/v4/validator/blocks/{slot}",
       { ...proposalParameters, includePayload: required(truth) },
-      inFork("gloas", builderConfigBody),
+      inFork(NEWEST_FORK, builderConfigBody),
       sszResponse(
         metadata("version", "consensusBlockValue", "executionPayloadValue", "executionPayloadIncluded", "builderUrl"),
         (meta) => blockContentsCodec(spec, meta.version, meta.executionPayloadIncluded),

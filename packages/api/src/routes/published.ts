@@ -2,12 +2,13 @@
 // missing header never costs a proposal.
 import {
   type ForkName,
-  isForkFrom,
+  NEWEST_FORK,
   type SignedBlindedBlock,
   type SignedBlock,
   type Spec,
   slotOfEncodedBlock,
   ssz,
+  traitsOf,
 } from "@cresset/spec";
 import { ApiError, decodeInput } from "../api-error.ts";
 import { LIMITS } from "../limits.ts";
@@ -86,7 +87,7 @@ export function blindedBlockBody(spec: Spec): BodyCodec<SignedBlindedBlock | Sig
     schema: () => schemaAcrossForks((fork) => blindedBlockCodec(spec, fork)),
     read(payload, headers) {
       const fork = forkOfBlock(spec, payload, headers);
-      if (isForkFrom(fork, "gloas")) throw new RangeError(`${fork} has no blinded blocks`);
+      if (traitsOf(fork).hasSeparatePayload) throw new RangeError(`${fork} has no blinded blocks`);
       return decodeInput(`${fork} block`, () => decodePayload(blindedBlockCodec(spec, fork), payload));
     },
     write(block, mediaType) {
@@ -101,20 +102,20 @@ export function publishedEnvelopeBody(spec: Spec): BodyCodec<SignedEnvelopeConte
   return {
     mediaTypes: [JSON_MEDIA, SSZ_MEDIA],
     maxBytes: LIMITS.blockBodyBytes,
-    schema: () => anyOf([true, false].map((blobs) => schemaOf(signedEnvelopeContentsCodec(spec, "gloas", blobs)))),
+    schema: () => anyOf([true, false].map((blobs) => schemaOf(signedEnvelopeContentsCodec(spec, NEWEST_FORK, blobs)))),
     read(payload, headers) {
       const { withBlobs } = unwrap(spec, payload, "signed_execution_payload_envelope");
       const header = headerOf(headers, BLOB_DATA_HEADER) ?? withBlobs;
       if (decodeInput("Eth-Blob-Data-Included", () => truth.fromJson(header)) !== withBlobs) {
         throw new RangeError(`Eth-Blob-Data-Included is ${!withBlobs}, but the body has the other form`);
       }
-      return decodePayload(signedEnvelopeContentsCodec(spec, statedFork(headers) ?? "gloas", withBlobs), payload);
+      return decodePayload(signedEnvelopeContentsCodec(spec, statedFork(headers) ?? NEWEST_FORK, withBlobs), payload);
     },
     write(contents, mediaType) {
       const withBlobs = contents.blobData !== undefined;
       return {
-        payload: encodePayload(signedEnvelopeContentsCodec(spec, "gloas", withBlobs), contents, mediaType),
-        headers: { [VERSION_HEADER]: "gloas", [BLOB_DATA_HEADER]: String(withBlobs) },
+        payload: encodePayload(signedEnvelopeContentsCodec(spec, NEWEST_FORK, withBlobs), contents, mediaType),
+        headers: { [VERSION_HEADER]: NEWEST_FORK, [BLOB_DATA_HEADER]: String(withBlobs) },
       };
     },
   };

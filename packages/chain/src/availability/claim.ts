@@ -1,5 +1,5 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import { blobCommitmentsOf, blockRootOf, isForkFrom, narrow, type SlotClock, type Spec } from "@cresset/spec";
+import { blobCommitmentsOf, blockRootOf, narrow, type SlotClock, type Spec } from "@cresset/spec";
 import type { Outline } from "../history/outline.ts";
 
 /** Columns from Fulu on, and blobs before. A sidecar's index counts the same things. */
@@ -24,7 +24,7 @@ export function claimOf(spec: Spec, { message, signature }: Outline, root?: Hex)
 }
 
 export function kindAt(spec: Spec, slot: number): SidecarKind {
-  return isForkFrom(spec.forkAtSlot(slot), "fulu") ? "column" : "blob";
+  return spec.traitsAt(slot).hasColumns ? "column" : "blob";
 }
 
 /** The first slot whose sidecars of this kind peers still have to serve. */

@@ -1,7 +1,7 @@
 // Two ways to a block's data other than from peers: the blob pool of our engine, and rebuilding from half the columns.
 import { fromHex, type Kzg } from "@cresset/crypto";
 import type { ExecutionEngine } from "@cresset/execution";
-import { type Cancel, isForkFrom, RecentMap, type SignedBlock, widen } from "@cresset/spec";
+import { type Cancel, RecentMap, type SignedBlock, widen } from "@cresset/spec";
 import { COLUMNS_TO_RECOVER, type ColumnFrame, recoverColumns, type Sidecar } from "@cresset/state-transition";
 import type { BackgroundWork } from "../background-work.ts";
 import type { ChainContext } from "../context.ts";
@@ -72,8 +72,8 @@ export class Completion {
   }
 
   private frameOf({ root, slot, pieces }: Gathering): ColumnFrame | undefined {
-    const isGloas = isForkFrom(this.parts.context.spec.forkAtSlot(slot), "gloas");
-    if (isGloas) return { slot: widen(slot), beaconBlockRoot: fromHex(root) };
+    const { hasSeparatePayload } = this.parts.context.spec.traitsAt(slot);
+    if (hasSeparatePayload) return { slot: widen(slot), beaconBlockRoot: fromHex(root) };
     return [...pieces.values()].find((sidecar) => "column" in sidecar);
   }
 

@@ -1,7 +1,7 @@
 // Sidecars made of what the engine's pool holds. As the specification advises, its proofs are not checked again.
 import type { Kzg } from "@cresset/crypto";
 import { EngineError, type ExecutionEngine } from "@cresset/execution";
-import { isForkFrom, type SignedBlock, versionedHashOf, widen } from "@cresset/spec";
+import { isForkFrom, type SignedBlock, traitsOf, versionedHashOf, widen } from "@cresset/spec";
 import {
   buildBlobSidecars,
   buildColumns,
@@ -45,7 +45,7 @@ async function fetchSidecars(parts: PoolParts, { claim, origin, needed }: PoolQu
   const fork = spec.forkAtSlot(claim.slot);
   if (engine.getBlobs === undefined || !isForkFrom(fork, "deneb")) return [];
   const hashes = claim.commitments.map(versionedHashOf);
-  const counted = isForkFrom(fork, "fulu") ? metrics : undefined;
+  const counted = traitsOf(fork).hasColumns ? metrics : undefined;
   counted?.poolRequests.inc();
   const stopAsking = counted?.poolSeconds.startTimer();
   const pooled = await engine.getBlobs(fork, hashes).finally(() => stopAsking?.());
@@ -53,7 +53,7 @@ async function fetchSidecars(parts: PoolParts, { claim, origin, needed }: PoolQu
   if (found.length === hashes.length) counted?.poolAnswers.inc();
   if (needed().length === 0) return [];
 
-  if (!isForkFrom(fork, "fulu")) {
+  if (!traitsOf(fork).hasColumns) {
     if (found.length === 0 || !("message" in origin)) return [];
     // A blob stands alone, so those that the pool lacks are only left out.
     const blobs = pooled.map((each) => each?.blob ?? new Uint8Array(0));

@@ -1,6 +1,6 @@
 // Finds the holes in the finalized history from the index alone: after it was rebuilt, and after an import.
 import { toHex } from "@cresset/crypto";
-import { GENESIS_SLOT, isForkFrom, parentRootOfEncodedBlock, type Spec } from "@cresset/spec";
+import { GENESIS_SLOT, parentRootOfEncodedBlock, type Spec } from "@cresset/spec";
 import {
   Batch,
   bySlot,
@@ -46,7 +46,7 @@ async function list(store: ChainStore, fromSlot: number, toSlot: number, limit?:
 /** A payload that the chain built on is noted as lost, so that it is fetched like a damaged one. */
 async function checkPayload(context: Context, parent: Listed, child: Listed): Promise<void> {
   const { spec, store } = context;
-  const isSeparate = parent.slot !== GENESIS_SLOT && isForkFrom(spec.forkAtSlot(parent.slot), "gloas");
+  const isSeparate = parent.slot !== GENESIS_SLOT && spec.traitsAt(parent.slot).hasSeparatePayload;
   if (!isSeparate || parent.hasFiledPayload || (await store.hasPayload(parent.root))) return;
   const own = await unlessDamaged(readOutline(context, parent.root));
   const next = await unlessDamaged(readOutline(context, child.root));

@@ -11,7 +11,7 @@ import {
   type Value,
 } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
-import { isBetterUpdate, signerCount, syncPeriodOfSlot, traitsOf } from "@cresset/state-transition";
+import { isBetterUpdate, signerCount, summarizeUpdate, syncPeriodOfSlot } from "@cresset/state-transition";
 import type { ChainStore } from "@cresset/storage";
 import { type BlockProofs, proofsOf } from "./proofs.ts";
 import { LightClientRecords } from "./records.ts";
@@ -51,7 +51,7 @@ export class LightClientData {
   async open(root: Hex, state: BeaconState): Promise<void> {
     const period = syncPeriodOfSlot(this.spec, state.latestBlockHeader.slot);
     const stored = await this.records.update(period);
-    const best = new Map(stored && [[period, { ...traitsOf(stored), make: async () => stored }]]);
+    const best = new Map(stored && [[period, { ...summarizeUpdate(stored), make: async () => stored }]]);
     const isPostState = narrow(state.latestBlockHeader.slot) === state.slot;
     this.head = { best, proofs: isPostState && isStateFrom(state, "altair") ? proofsOf(root, state) : undefined };
     this.links.set(root, this.head);

@@ -1,7 +1,7 @@
 import { type Hex, toHex } from "@cresset/crypto";
-import type { Value } from "@cresset/spec";
+import { traitsOf, type Value } from "@cresset/spec";
 import type { MerkleProof } from "@cresset/state";
-import { type StateFrom, stateIndices } from "@cresset/state-transition";
+import type { StateFrom } from "@cresset/state-transition";
 
 /** What light clients need of a block's post-state. The committees are shared with every state of the period. */
 export interface BlockProofs {
@@ -16,7 +16,7 @@ export interface BlockProofs {
 }
 
 export function proofsOf(root: Hex, state: StateFrom<"altair">): BlockProofs {
-  const indices = stateIndices(state.forkName);
+  const indices = traitsOf(state.forkName).stateIndices;
   return {
     root,
     slot: state.slot,

@@ -1,6 +1,6 @@
 import { type Hex, isAllZero } from "@cresset/crypto";
 import { GENESIS_SLOT, narrow, RecentMap, type Spec, type Value, widen } from "@cresset/spec";
-import { lightClientHeader, syncPeriodOfSlot, type UpdateTraits, upgradeHeader } from "@cresset/state-transition";
+import { lightClientHeader, syncPeriodOfSlot, type UpdateSummary, upgradeHeader } from "@cresset/state-transition";
 import { type ChainStore, unlessDamaged } from "@cresset/storage";
 import { detach } from "../detach.ts";
 import { readOutline } from "../history/outline.ts";
@@ -10,7 +10,7 @@ type Header = Value<"LightClientHeader">;
 type Update = Value<"LightClientUpdate">;
 
 /** An update that is ranked at once, and made only if it is wanted: its header takes a block's hashing. */
-export interface Candidate extends UpdateTraits {
+export interface Candidate extends UpdateSummary {
   /** Nothing if its block has been dropped. */
   make(): Promise<Update | undefined>;
 }

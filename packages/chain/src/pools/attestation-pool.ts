@@ -1,5 +1,5 @@
 import { aggregateSignatures, type Hex } from "@cresset/crypto";
-import { BitArray, type ForkName, isForkFrom, narrow, type Spec, type Value } from "@cresset/spec";
+import { BitArray, type ForkName, narrow, type Spec, traitsOf, type Value } from "@cresset/spec";
 import { Aggregator } from "./aggregator.ts";
 import { joinBits } from "./bits.ts";
 import { ByPeriod } from "./by-period.ts";
@@ -38,7 +38,7 @@ export function attestationOf(
     data,
     signature: aggregateSignatures(ordered.flatMap((part) => part.signatures)),
   };
-  if (!isForkFrom(fork, "electra")) return attestation;
+  if (!traitsOf(fork).mergesCommittees) return attestation;
   const committeeBits = BitArray.fromBitLen(spec.preset.MAX_COMMITTEES_PER_SLOT);
   for (const part of parts) committeeBits.set(part.committeeIndex, true);
   return { ...attestation, committeeBits };
@@ -73,7 +73,7 @@ export class AttestationPool {
   bestAggregate(slot: number, dataRoot: Hex, committeeIndex?: number): Value<"Attestation"> | undefined {
     const fork = this.spec.forkAtSlot(slot);
     const isWanted = (vote: PooledVote): boolean =>
-      vote.dataRoot === dataRoot && (!isForkFrom(fork, "electra") || vote.committeeIndex === committeeIndex);
+      vote.dataRoot === dataRoot && (!traitsOf(fork).mergesCommittees || vote.committeeIndex === committeeIndex);
     const vote = [...(this.slots.get(slot)?.values() ?? [])].find(isWanted);
     return vote && this.aggregateOf(vote, fork);
   }

@@ -2,8 +2,8 @@ import { bytesEqual, type Hex, type SignatureVerifier, toHex } from "@cresset/cr
 import type { BlockNode } from "@cresset/fork-choice";
 import {
   accept,
+  type ForkFrom,
   ignore,
-  isForkFrom,
   maxBigint,
   minBigint,
   narrow,
@@ -38,7 +38,7 @@ function gasLimitTowards(target: bigint, parent: bigint): bigint {
 function checkAlone({ spec, clock }: Chain, bid: Bid): Refusal | undefined {
   const slot = narrow(bid.slot);
   if (!isCurrentSlot(clock, slot) && !isCurrentSlot(clock, slot - 1)) return ignore("bid_slot", `slot ${bid.slot}`);
-  if (!isForkFrom(spec.forkAtSlot(slot), "gloas")) return ignore("bid_before_gloas");
+  if (!spec.traitsAt(slot).hasSeparatePayload) return ignore("bid_before_gloas");
   if (bid.executionPayment !== 0n) return reject("bid_execution_payment");
   if (bytesEqual(bid.blockHash, bid.parentBlockHash)) return reject("bid_hash_is_parent");
   const limit = spec.maxBlobsPerBlock(spec.epochAt(slot));
@@ -53,7 +53,7 @@ function fitsHead({ head, forkChoice }: Chain, parentRoot: Hex, parentHash: Hex,
   return parentHash === (forkChoice.shouldBuildOnFull(head, slot) ? node.blockHash : node.parentBlockHash);
 }
 
-function checkBuilder(state: BeaconState<"gloas">, bid: Bid, payload: ParentPayload): Refusal | undefined {
+function checkBuilder(state: BeaconState<ForkFrom<"gloas">>, bid: Bid, payload: ParentPayload): Refusal | undefined {
   const who = `builder ${bid.builderIndex}`;
   if (bid.builderIndex >= state.builders.length) return reject("bid_builder_unknown", who);
   const builder = state.builders.get(narrow(bid.builderIndex));

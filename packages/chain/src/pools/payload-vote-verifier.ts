@@ -1,6 +1,6 @@
 import { type SignatureVerifier, toHex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode } from "@cresset/fork-choice";
-import { accept, ignore, isForkFrom, narrow, reject, type Value, type Verdict } from "@cresset/spec";
+import { accept, ignore, narrow, reject, type Value, type Verdict } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { payloadAttestationSignatureSet, payloadCommittee, shufflingDecisionSlot } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
@@ -29,7 +29,7 @@ export class PayloadVoteVerifier {
     const { spec, clock } = this.chain;
     const [slot, validator] = [narrow(message.data.slot), narrow(message.validatorIndex)];
     const repeated = ignore("payload_vote_already_seen");
-    if (!isForkFrom(spec.forkAtSlot(slot), "gloas")) return reject("payload_vote_before_gloas");
+    if (!spec.traitsAt(slot).hasSeparatePayload) return reject("payload_vote_before_gloas");
     if (this.voters.has(slot, validator)) return repeated;
     if (!isCurrentSlot(clock, slot)) return ignore("payload_vote_not_current_slot", `slot ${message.data.slot}`);
     const found = this.blocks.find(toHex(message.data.beaconBlockRoot), "payload_vote");

@@ -160,7 +160,7 @@ export class SyncVerifier {
     const periodsAhead = (state: BeaconState): number =>
       spec.syncPeriodAt(spec.epochAt(slot + 1)) - spec.syncPeriodAt(state.epoch);
     const beforeAltair = ignore("sync_before_altair");
-    if (spec.forkAtSlot(slot) === "phase0") return beforeAltair;
+    if (!spec.traitsAt(slot).hasSyncCommittees) return beforeAltair;
     const headWillDo = isStateFrom(head.state, "altair") && periodsAhead(head.state) <= 1;
     const state = headWillDo ? head.state : await this.chain.stateAt(head.root, slot, "small");
     if (!isStateFrom(state, "altair")) return beforeAltair;

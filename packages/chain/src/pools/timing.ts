@@ -1,5 +1,5 @@
 // The gossip rules' windows of time, which all allow for clocks that differ a little.
-import { isForkFrom, type SlotClock } from "@cresset/spec";
+import type { SlotClock } from "@cresset/spec";
 
 export function isFutureSlot(slots: SlotClock, slot: number): boolean {
   return slots.elapsedIn(slot) + slots.spec.config.MAXIMUM_GOSSIP_CLOCK_DISPARITY < 0;
@@ -19,7 +19,7 @@ export function isCurrentSlot(slots: SlotClock, slot: number): boolean {
 
 export function isVoteTooOld(slots: SlotClock, slot: number): boolean {
   const { spec } = slots;
-  const lastSlot = isForkFrom(spec.forkAtSlot(slot), "deneb")
+  const lastSlot = spec.traitsAt(slot).hasLongVoteWindow
     ? spec.startSlot(spec.epochAt(slot) + 2) - 1
     : slot + spec.config.ATTESTATION_PROPAGATION_SLOT_RANGE;
   return hasEnded(slots, lastSlot);

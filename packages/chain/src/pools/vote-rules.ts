@@ -4,11 +4,11 @@ import { type BlockNode, blockValidity } from "@cresset/fork-choice";
 import {
   accept,
   ignore,
-  isForkFrom,
   narrow,
   type Refusal,
   reject,
   type Spec,
+  traitsOf,
   type Value,
   type Verdict,
   type Wait,
@@ -36,10 +36,10 @@ export function dataRootOf(spec: Spec, data: Data): Hex {
 /** From Electra on the committee is named outside the data, and Gloas gives the data's index a new meaning. */
 export function checkFormat(spec: Spec, data: Data, namesCommitteeOutside: boolean): Refusal | undefined {
   const fork = spec.forkAtSlot(data.slot);
-  if (namesCommitteeOutside !== isForkFrom(fork, "electra")) {
+  if (namesCommitteeOutside !== traitsOf(fork).mergesCommittees) {
     return reject("vote_format", `slot ${data.slot} takes the format of ${fork}`);
   }
-  const highest = isForkFrom(fork, "gloas") ? 1n : 0n;
+  const highest = traitsOf(fork).hasSeparatePayload ? 1n : 0n;
   return namesCommitteeOutside && data.index > highest ? reject("vote_data_index", `index ${data.index}`) : undefined;
 }
 
@@ -58,7 +58,7 @@ function checkBlock(spec: Spec, blocks: VotedBlocks, block: BlockNode, data: Dat
   const target = spec.epochAt(block.slot) === spec.epochAt(slot) ? block.targetRoot : block.root;
   if (toHex(data.target.root) !== target) return reject("vote_target_root", `the block's target is ${target}`);
   if (!blocks.descendsFromFinalized(block)) return ignore("vote_conflicts_with_finality");
-  return isForkFrom(spec.forkAtSlot(slot), "gloas") ? checkPayloadStatus(block, data) : undefined;
+  return spec.traitsAt(slot).hasSeparatePayload ? checkPayloadStatus(block, data) : undefined;
 }
 
 /** Every rule that needs no state comes first, so that a vote which breaks one cannot make us build any. */

@@ -1,6 +1,6 @@
 // Chooses a block's attestations greedily, by the reward that each still adds.
 import { bytesEqual } from "@cresset/crypto";
-import { type BitArray, isForkFrom, narrow, type Value } from "@cresset/spec";
+import { type BitArray, narrow, traitsOf, type Value } from "@cresset/spec";
 import { type BeaconState, isStateFrom, type Uint8Column } from "@cresset/state";
 import {
   checkpointsEqual,
@@ -50,7 +50,8 @@ function isIncludable(state: BeaconState, { data, committeeIndex, committee }: P
   if (delay < spec.preset.MIN_ATTESTATION_INCLUSION_DELAY) return false;
   if (delay > rulesOf(state).maxInclusionDelay(spec.preset)) return false;
   // Before Electra each committee signed its index, and only a signed 0 still fits the new format.
-  if (isStateFrom(state, "electra") && !isForkFrom(spec.forkAtEpoch(epoch), "electra") && data.index > 0n) return false;
+  const isOfOlderForm = traitsOf(state.forkName).mergesCommittees && !spec.traitsAt(data.slot).mergesCommittees;
+  if (isOfOlderForm && data.index > 0n) return false;
   const justified = epoch === state.epoch ? state.currentJustifiedCheckpoint : state.previousJustifiedCheckpoint;
   if (!checkpointsEqual(data.source, justified)) return false;
   // The vote may come from a branch with another shuffling.
@@ -126,7 +127,7 @@ export function packAttestations(state: BeaconState, votes: readonly PooledVote[
     byData.set(vote.dataRoot, [...(byData.get(vote.dataRoot) ?? []), partOf(state, vote, flat)]);
   }
   const candidates = [...byData.values()];
-  const room = isStateFrom(state, "electra") ? preset.MAX_ATTESTATIONS_ELECTRA : preset.MAX_ATTESTATIONS;
+  const room = traitsOf(state.forkName).maxAttestations(preset);
   const packed: PackedAttestation[] = [];
   while (packed.length < room) {
     const best = candidates.reduce((leader, parts) => (weightOf(parts) > weightOf(leader) ? parts : leader), []);

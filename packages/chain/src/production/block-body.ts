@@ -1,6 +1,13 @@
 import { fromHex, G2_POINT_AT_INFINITY } from "@cresset/crypto";
 import type { BuiltPayload } from "@cresset/execution";
-import { BUILDER_INDEX_SELF_BUILD, PROPOSER_WEIGHT, type Value, WEIGHT_DENOMINATOR, widen } from "@cresset/spec";
+import {
+  BUILDER_INDEX_SELF_BUILD,
+  type ForkFrom,
+  PROPOSER_WEIGHT,
+  type Value,
+  WEIGHT_DENOMINATOR,
+  widen,
+} from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { baseRewardPerIncrement, syncRewards } from "@cresset/state-transition";
 import type { Pools } from "../pools/index.ts";
@@ -22,8 +29,8 @@ export interface ProposerFields {
 }
 
 export interface GloasPayload {
-  readonly payload: Value<"ExecutionPayload", "gloas">;
-  readonly executionRequests: Value<"ExecutionRequests", "gloas">;
+  readonly payload: Value<"ExecutionPayload", ForkFrom<"gloas">>;
+  readonly executionRequests: Value<"ExecutionRequests", ForkFrom<"gloas">>;
 }
 
 export function gatherOperations(pools: Pools, proposal: Proposal): Operations {

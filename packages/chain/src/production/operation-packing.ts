@@ -1,6 +1,6 @@
 // Chooses a block's slashings, exits and credential changes by applying each to a trial state, in the block's order.
-import { isForkFrom, maxBigint, type Value } from "@cresset/spec";
-import { type BeaconState, isStateFrom } from "@cresset/state";
+import { maxBigint, traitsOf, type Value } from "@cresset/spec";
+import type { BeaconState } from "@cresset/state";
 import {
   InvalidTransition,
   processAttesterSlashing,
@@ -55,7 +55,7 @@ function* slashingsThatFit(pools: Pools, state: BeaconState): Generator<Value<"A
       slashing.attestation1.attestingIndices.length,
       slashing.attestation2.attestingIndices.length,
     );
-    if (isForkFrom(state.forkName, "electra") || longest <= MAX_VALIDATORS_PER_COMMITTEE) yield slashing;
+    if (traitsOf(state.forkName).mergesCommittees || longest <= MAX_VALIDATORS_PER_COMMITTEE) yield slashing;
   }
 }
 
@@ -63,10 +63,9 @@ function* slashingsThatFit(pools: Pools, state: BeaconState): Generator<Value<"A
 export function packOperations(pools: Pools, { stateAfterPayload, proposer }: Proposal): PackedOperations {
   const state = stateAfterPayload.clone();
   const { preset } = state.spec;
-  const maxAttesterSlashings = isStateFrom(state, "electra")
-    ? preset.MAX_ATTESTER_SLASHINGS_ELECTRA
-    : preset.MAX_ATTESTER_SLASHINGS;
-  const maxChanges = isStateFrom(state, "capella") ? preset.MAX_BLS_TO_EXECUTION_CHANGES : 0;
+  const traits = traitsOf(state.forkName);
+  const maxAttesterSlashings = traits.maxAttesterSlashings(preset);
+  const maxChanges = traits.hasWithdrawals ? preset.MAX_BLS_TO_EXECUTION_CHANGES : 0;
   const proposerSlashings = take(
     state,
     pools.proposerSlashings.pendingIn(state),

@@ -1,6 +1,6 @@
 import { bytesEqual } from "@cresset/crypto";
 import { type NodeRef, validityOf } from "@cresset/fork-choice";
-import type { Value } from "@cresset/spec";
+import type { ForkFrom, Value } from "@cresset/spec";
 import { type BeaconState, isStateFrom } from "@cresset/state";
 import { applyParentExecutionPayload, proposerAt } from "@cresset/state-transition";
 import type { Chain } from "../chain.ts";
@@ -16,14 +16,14 @@ export interface Proposal {
   /** The same, with the parent's Gloas payload applied if the block builds on it. */
   readonly stateAfterPayload: BeaconState;
   /** The requests of that payload. */
-  readonly parentRequests?: Value<"ExecutionRequests", "gloas">;
+  readonly parentRequests?: Value<"ExecutionRequests", ForkFrom<"gloas">>;
 }
 
 async function parentRequestsOf(
   chain: Chain,
   parent: NodeRef,
-  state: BeaconState<"gloas">,
-): Promise<Value<"ExecutionRequests", "gloas"> | undefined> {
+  state: BeaconState<ForkFrom<"gloas">>,
+): Promise<Value<"ExecutionRequests", ForkFrom<"gloas">> | undefined> {
   // The payload of a block from before Gloas is in the state already, and so were its requests.
   if (bytesEqual(state.latestBlockHash, state.latestExecutionPayloadBid.blockHash)) {
     return chain.spec.types.gloas.ExecutionRequests.defaultValue();

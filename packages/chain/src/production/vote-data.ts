@@ -1,7 +1,7 @@
 // What validators are told to vote for.
 import { fromHex } from "@cresset/crypto";
 import { ancestorAt, type BlockNode, type Checkpoint, type NodeRef, validityOf } from "@cresset/fork-choice";
-import { CacheCounter, isForkFrom, RecentMap, slotDeadlines, type Value, widen } from "@cresset/spec";
+import { CacheCounter, RecentMap, slotDeadlines, traitsOf, type Value, widen } from "@cresset/spec";
 import type { Registry } from "prom-client";
 import { checkpointOf } from "../block-summary.ts";
 import type { Chain } from "../chain.ts";
@@ -73,7 +73,7 @@ export class AttestationDataCache {
   async get(slot: number, committee: number): Promise<Value<"AttestationData">> {
     const { chain } = this;
     checkDutySlot(chain, slot);
-    const namesCommittee = !isForkFrom(chain.spec.forkAtSlot(slot), "electra");
+    const namesCommittee = !chain.spec.traitsAt(slot).mergesCommittees;
     if (namesCommittee && committee >= chain.spec.preset.MAX_COMMITTEES_PER_SLOT) {
       throw new ProductionError("bad_request", `There is no committee ${committee}`);
     }
@@ -97,7 +97,7 @@ export async function payloadAttestationData(
 ): Promise<Value<"PayloadAttestationData"> | undefined> {
   checkDutySlot(chain, slot);
   const fork = chain.spec.forkAtSlot(slot);
-  if (!isForkFrom(fork, "gloas")) throw new ProductionError("bad_request", `Slot ${slot} is before Gloas`);
+  if (!traitsOf(fork).hasSeparatePayload) throw new ProductionError("bad_request", `Slot ${slot} is before Gloas`);
   if (chain.head.optimistic) throw optimisticError(chain.head.root);
   const canonical = ancestorAt(chain.head.node, slot);
   const block = canonical.slot === slot ? canonical : chain.forkChoice.blocks.find((node) => node.slot === slot);

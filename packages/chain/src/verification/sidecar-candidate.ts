@@ -1,8 +1,8 @@
 import { type Hex, type Kzg, toHex, type Urgency } from "@cresset/crypto";
 import type { BlockNode } from "@cresset/fork-choice";
-import { narrow } from "@cresset/spec";
+import { narrow, slotOfSidecar } from "@cresset/spec";
 import { isStateFrom } from "@cresset/state";
-import { blockRootOfSidecar, type Sidecar, slotOfSidecar } from "@cresset/state-transition";
+import { blockRootOfSidecar, type Sidecar } from "@cresset/state-transition";
 import type { BlobClaim } from "../availability/claim.ts";
 import type { SidecarMetrics } from "../availability/sidecar-metrics.ts";
 import { StateUnavailable } from "../states/state-errors.ts";

@@ -1,7 +1,7 @@
 // The requirements on a sidecar, each named for the fault that it finds. Gossip's are `validate_blob_sidecar_gossip`
 // and `validate_data_column_sidecar_gossip` of every fork, in their order.
 import { bytesEqual } from "@cresset/crypto";
-import { isForkFrom, narrow, subnetOfBlob, subnetOfColumn, waitFor } from "@cresset/spec";
+import { narrow, subnetOfBlob, subnetOfColumn, traitsOf, waitFor } from "@cresset/spec";
 import {
   columnShapeFault,
   isBlobIncluded,
@@ -26,10 +26,8 @@ export const SIDECAR_RULES = {
   /** It was decoded by its topic or its context bytes, which need not be those of its slot. */
   sidecar_wrong_fork: ({ context: { spec }, sidecar, slot }) => {
     const fork = spec.forkAtSlot(slot);
-    const fits =
-      isForkFrom(fork, "deneb") &&
-      isForkFrom(fork, "fulu") === "column" in sidecar &&
-      isForkFrom(fork, "gloas") === "beaconBlockRoot" in sidecar;
+    const { hasBlobs, hasColumns, hasSeparatePayload } = traitsOf(fork);
+    const fits = hasBlobs && hasColumns === "column" in sidecar && hasSeparatePayload === "beaconBlockRoot" in sidecar;
     return rejectUnless(fits, `slot ${slot} is in ${fork}, which has no such sidecars`);
   },
 

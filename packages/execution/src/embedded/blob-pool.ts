@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from "node:crypto";
 import { BYTES_PER_BLOB, type Hex, type Kzg, toHex } from "@cresset/crypto";
-import { BYTES_PER_FIELD_ELEMENT, type ForkName, isForkFrom, versionedHashOf } from "@cresset/spec";
+import { BYTES_PER_FIELD_ELEMENT, type ForkName, traitsOf, versionedHashOf } from "@cresset/spec";
 import type { BlobsBundle } from "../engine.ts";
 
 export interface ProvenBlob {
@@ -19,7 +19,7 @@ function blobOf(seed: string): Uint8Array {
 
 /** One for a blob before Fulu, and then one for each cell. */
 export function proofsOf(fork: ForkName, { blobProof, cellProofs }: ProvenBlob): Uint8Array[] {
-  return isForkFrom(fork, "fulu") ? [...cellProofs] : [blobProof];
+  return traitsOf(fork).hasColumns ? [...cellProofs] : [blobProof];
 }
 
 export function bundleOf(fork: ForkName, blobs: readonly ProvenBlob[]): BlobsBundle {

@@ -1,12 +1,12 @@
 import { concatBytes, sha256 } from "@cresset/crypto";
 import { isForkFrom, type Spec } from "@cresset/spec";
+import { RLP, type Input as RlpItem } from "@ethereumjs/rlp";
 import { keccak_256 } from "@noble/hashes/sha3.js";
 import type { ExecutionFork, NewPayloadRequest } from "../engine.ts";
 import { encodeRequests } from "../requests.ts";
 import { listTrieRoot } from "./list-trie.ts";
-import { encodeRlp, type RlpItem } from "./rlp.ts";
 
-const NO_OMMERS_HASH = keccak_256(encodeRlp([]));
+const NO_OMMERS_HASH = keccak_256(RLP.encode([]));
 const NONCE = new Uint8Array(8);
 
 /** The hash of the execution header that a request stands for. Only proof-of-work blocks have a difficulty. */
@@ -37,7 +37,7 @@ export function executionBlockHash(
   ];
   if ("withdrawals" in payload) {
     const encoded = payload.withdrawals.map((each) =>
-      encodeRlp([each.index, each.validatorIndex, each.address, each.amount]),
+      RLP.encode([each.index, each.validatorIndex, each.address, each.amount]),
     );
     header.push(listTrieRoot(encoded));
   }
@@ -50,5 +50,5 @@ export function executionBlockHash(
     header.push(sha256(concatBytes(hashes)));
   }
   if ("blockAccessList" in payload) header.push(keccak_256(payload.blockAccessList), payload.slotNumber);
-  return keccak_256(encodeRlp(header));
+  return keccak_256(RLP.encode(header));
 }

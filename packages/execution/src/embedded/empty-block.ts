@@ -1,8 +1,8 @@
 import { maxBigint, minBigint, type Spec } from "@cresset/spec";
+import { RLP } from "@ethereumjs/rlp";
 import type { ExecutionFork, NewPayloadRequest, Payload, PayloadAttributes } from "../engine.ts";
 import { executionBlockHash } from "./block-hash.ts";
 import { listTrieRoot } from "./list-trie.ts";
-import { encodeRlp } from "./rlp.ts";
 
 /** What a child's header depends on. */
 export type BlockSummary = Pick<
@@ -69,7 +69,7 @@ export function emptyBlock(
     request.parentBeaconBlockRoot = attributes.parentBeaconBlockRoot;
   }
   if ("blockAccessList" in payload) {
-    payload.blockAccessList = encodeRlp([]);
+    payload.blockAccessList = RLP.encode([]);
     payload.slotNumber = attributes.slotNumber ?? 0n;
   }
   payload.blockHash = executionBlockHash(spec, fork, request, difficulty);

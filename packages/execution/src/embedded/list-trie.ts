@@ -1,7 +1,7 @@
 // The Merkle Patricia trie that an execution header keeps of a list, keyed by the RLP of each position.
 import { fromHex, toHex } from "@cresset/crypto";
+import { RLP, type Input as RlpItem } from "@ethereumjs/rlp";
 import { keccak_256 } from "@noble/hashes/sha3.js";
-import { encodeRlp, type RlpItem } from "./rlp.ts";
 
 interface Leaf {
   /** One hexadecimal digit for each nibble. No path is the start of another. */
@@ -19,7 +19,7 @@ function packedPath(path: string, isLeaf: boolean): Uint8Array {
 
 /** A node shorter than a hash stands in its parent itself. */
 function reference(node: RlpItem): RlpItem {
-  const encoded = encodeRlp(node);
+  const encoded = RLP.encode(node);
   return encoded.length < 32 ? node : keccak_256(encoded);
 }
 
@@ -38,10 +38,10 @@ function nodeOf(leaves: readonly Leaf[], depth: number): RlpItem {
 }
 
 export function trieRoot(leaves: readonly Leaf[]): Uint8Array {
-  return keccak_256(encodeRlp(nodeOf(leaves, 0)));
+  return keccak_256(RLP.encode(nodeOf(leaves, 0)));
 }
 
 export function listTrieRoot(values: readonly Uint8Array[]): Uint8Array {
-  const leaves = values.map((value, position) => ({ path: toHex(encodeRlp(BigInt(position))).slice(2), value }));
+  const leaves = values.map((value, position) => ({ path: toHex(RLP.encode(BigInt(position))).slice(2), value }));
   return trieRoot(leaves);
 }

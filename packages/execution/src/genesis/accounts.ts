@@ -1,9 +1,9 @@
 // The `alloc` of an execution client's genesis file, and the state root that it leads to.
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
 import { describeError, FileError, readTextFile } from "@cresset/spec";
+import { RLP } from "@ethereumjs/rlp";
 import { keccak_256 } from "@noble/hashes/sha3.js";
 import { trieRoot } from "../embedded/list-trie.ts";
-import { encodeRlp } from "../embedded/rlp.ts";
 
 export interface Account {
   readonly balance: bigint;
@@ -74,8 +74,8 @@ export function stateRootOf(accounts: Accounts): Uint8Array {
   return hashedKeyRoot(
     [...accounts].map(([address, { nonce, balance, code, storage }]) => {
       const slots = Object.entries(storage).filter(([, word]) => BigInt(word) !== 0n);
-      const storageRoot = hashedKeyRoot(slots.map(([slot, word]) => [slot, encodeRlp(BigInt(word))]));
-      return [address, encodeRlp([nonce, balance, storageRoot, keccak_256(code)])];
+      const storageRoot = hashedKeyRoot(slots.map(([slot, word]) => [slot, RLP.encode(BigInt(word))]));
+      return [address, RLP.encode([nonce, balance, storageRoot, keccak_256(code)])];
     }),
   );
 }

@@ -1,5 +1,5 @@
 import { fromHex, toHex } from "@cresset/crypto";
-import { isForkFrom, type Spec, type Value } from "@cresset/spec";
+import { isForkFrom, type Spec, traitsOf, type Value } from "@cresset/spec";
 import type {
   BlobsBundle,
   BuiltPayload,
@@ -148,7 +148,7 @@ function readBlobsBundle({ preset, types }: Spec, fork: ExecutionFork, json: Jso
   const count = json.field("commitments").list(preset.MAX_BLOB_COMMITMENTS_PER_BLOCK).length;
   return {
     commitments: listOf("commitments", count, 48),
-    proofs: listOf("proofs", count * (isForkFrom(fork, "fulu") ? preset.CELLS_PER_EXT_BLOB : 1), 48),
+    proofs: listOf("proofs", count * traitsOf(fork).proofsPerBlob(preset), 48),
     blobs: listOf("blobs", count, types.deneb.Blob.lengthBytes),
   };
 }

@@ -1,4 +1,4 @@
-import { type Clock, type ForkFrom, isForkFrom, type Spec, type Value } from "@cresset/spec";
+import { type Clock, type ForkFrom, isForkFrom, SerialQueue, type Spec, traitsOf, type Value } from "@cresset/spec";
 import type { Logger } from "pino";
 import { attributesOfFork } from "../attributes.ts";
 import {
@@ -45,8 +45,8 @@ const PAYLOAD_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 96 * MIB };
 const LOOKUP_LIMITS: CallLimits = { timeoutMs: 2000, maxBytes: 4 * MIB };
 /** Every cell of 128 blobs is 66 MiB. */
 const POOL_LIMITS: CallLimits = { timeoutMs: 1000, maxBytes: 96 * MIB };
-/** For 8 payloads. */
-const BODIES_LIMITS: CallLimits = { timeoutMs: 8000, maxBytes: 192 * MIB };
+/** For 8 payloads. The Engine API allows for 10 seconds. */
+const BODIES_LIMITS: CallLimits = { timeoutMs: 10_000, maxBytes: 192 * MIB };
 /** A verdict that takes this long leaves no time to attest on mainnet. */
 const SLOW_VERDICT_MS = 3000;
 
@@ -77,6 +77,8 @@ export class HttpEngine implements ExecutionEngine {
   private readonly spec: Spec;
   private readonly clock: Clock;
   private readonly metrics: EngineMetrics;
+  /** The Engine API wants these in order, and two connections keep none. */
+  private readonly forkchoiceUpdates = new SerialQueue();
   private methods: ReadonlySet<string> | undefined;
   private custodyColumns: Uint8Array | null = null;
   private hasJudgedHead = false;
@@ -124,9 +126,12 @@ export class HttpEngine implements ExecutionEngine {
     const state = { headBlockHash, safeBlockHash, finalizedBlockHash };
     const parameters: unknown[] = [state, attributes === undefined ? null : attributesOfFork(fork, attributes)];
     if (isForkFrom(fork, "gloas")) parameters.push(attributes === undefined ? this.custodyColumns : null);
-    const result = await this.verdict(methodOf(fork, "forkchoiceUpdated"), parameters, (json) =>
-      readForkchoiceResult(json, (text) => this.rpc.quote(text)),
-    );
+    const send = (): Promise<ForkchoiceResult> =>
+      this.verdict(methodOf(fork, "forkchoiceUpdated"), parameters, (json) =>
+        readForkchoiceResult(json, (text) => this.rpc.quote(text)),
+      );
+    // Behind calls that each run into their deadline, a queue would only grow.
+    const result = await (this.health.isStalled ? send() : this.forkchoiceUpdates.run(send));
     this.hasJudgedHead = true;
     this.health.answered({ isSyncing: result.status === "SYNCING" });
     return result;
@@ -152,7 +157,7 @@ export class HttpEngine implements ExecutionEngine {
 
   /** Peers have the blobs too, so a failure here is not held against the engine. */
   async getBlobs(fork: ForkFrom<"deneb">, hashes: readonly Uint8Array[]): Promise<(PooledBlob | undefined)[]> {
-    const hasCellProofs = isForkFrom(fork, "fulu");
+    const hasCellProofs = traitsOf(fork).hasColumns;
     const version = hasCellProofs ? (this.methods?.has("engine_getBlobsV3") ? 3 : 2) : 1;
     const method = `engine_getBlobsV${version}`;
     if (this.methods?.has(method) === false) return hashes.map(() => undefined);

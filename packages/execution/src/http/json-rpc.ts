@@ -1,6 +1,6 @@
 import http from "node:http";
 import https from "node:https";
-import { type Clock, describeError } from "@cresset/spec";
+import { type Clock, describeError, errorCode } from "@cresset/spec";
 import { EngineError } from "../engine.ts";
 import { JsonValue, toEngineJson } from "./json-values.ts";
 import type { JwtSecret } from "./jwt.ts";
@@ -108,7 +108,7 @@ export class JsonRpcClient {
     } catch (error) {
       if (error instanceof EngineError) throw error;
       if (deadline.signal.aborted) throw this.failure("timeout", `did not answer ${method} in ${limits.timeoutMs} ms`);
-      const cause = error instanceof Error && "code" in error ? String(error.code) : describeError(error);
+      const cause = errorCode(error) ?? describeError(error);
       const advice = "Check that it is running, and that --execution-endpoint names its Engine API port";
       throw this.failure("unreachable", `cannot be reached (${this.quote(cause)}). ${advice}`);
     } finally {

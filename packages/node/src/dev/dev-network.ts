@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { ListenOptions } from "@cresset/api";
 import { bytesEqual, interopSecretKey, type SecretKey } from "@cresset/crypto";
-import { FileError, isForkFrom } from "@cresset/spec";
+import { FileError, traitsOf } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { type BeaconNode, type NodeOptions, startBeaconNode } from "../beacon-node.ts";
 import type { StartChoice } from "../start/choose-start.ts";
@@ -40,7 +40,7 @@ async function withExecutionStart(chain: DevChainOptions, options: DevOptions): 
     return chain;
   }
   const spec = specFor(chain);
-  if (!isForkFrom(spec.forkAtEpoch(0), "bellatrix") || spec.config.SLOT_DURATION_MS < 1000) {
+  if (!traitsOf(spec.forkAtEpoch(0)).hasPayloads || spec.config.SLOT_DURATION_MS < 1000) {
     throw new StartError("With --execution-endpoint, --fork must be bellatrix or later, and --slot-ms at least 1000");
   }
   if (chain.executionGenesis !== undefined) return chain;

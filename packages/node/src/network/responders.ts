@@ -3,7 +3,6 @@ import { type Chain, PayloadUnavailable, type SidecarKind, WorkRefused } from "@
 import { type Hex, toHex } from "@cresset/crypto";
 import { type DataResponders, type RequestOf, type ResponseChunk, ResponseError } from "@cresset/p2p";
 import {
-  isForkFrom,
   minEpochsForBlockRequests,
   narrow,
   parentRootOfEncodedBlock,
@@ -100,7 +99,7 @@ export function respondersOf(chain: Chain): DataResponders {
     }
     for (const [root, indices] of indicesByRoot) {
       for await (const chunk of queued(sidecars.bytesByRoot(root, [...indices]))) {
-        if (isForkFrom(spec.forkAtSlot(chunk.slot), "fulu") !== (kind === "column")) break;
+        if (spec.traitsAt(chunk.slot).hasColumns !== (kind === "column")) break;
         yield chunk;
       }
     }

@@ -10,8 +10,7 @@ import {
   type SignedBlock,
 } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
-import { genesisBlock, latestBlockHeader, latestBlockRoot } from "@cresset/state-transition";
-import { isSignedByItsProposer } from "../proposer-signature.ts";
+import { genesisBlock, isSignedByItsProposer, latestBlockHeader, latestBlockRoot } from "@cresset/state-transition";
 import {
   blockFromBytes,
   checkStateOfNetwork,

@@ -9,7 +9,7 @@ import type { Registry } from "prom-client";
 import { Bridge } from "../bridge.ts";
 import { ForkDigests } from "../fork-digests.ts";
 import { listenFailure, type PlannedListener, planListeners } from "../listeners.ts";
-import type { Metadata } from "../reqresp/protocols.ts";
+import type { Metadata } from "../reqresp/messages.ts";
 import type { Listener } from "../thread-calls.ts";
 import { AddressFilter, type Family, familyOf, reachOf } from "./address-filter.ts";
 import type { ObservedAddress, OwnerCalls, ThreadCalls, Wants } from "./calls.ts";

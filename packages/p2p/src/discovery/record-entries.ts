@@ -4,7 +4,7 @@ import { concatBytes, fromHex, uint64Bytes } from "@cresset/crypto";
 import { computeForkDigest, FAR_FUTURE_EPOCH, type Spec, widen } from "@cresset/spec";
 import { registry } from "@multiformats/multiaddr";
 import type { ForkDigests } from "../fork-digests.ts";
-import type { Metadata } from "../reqresp/protocols.ts";
+import type { Metadata } from "../reqresp/messages.ts";
 import { familyOf, reachOf } from "./address-filter.ts";
 import type { ObservedAddress } from "./calls.ts";
 import type { AdvertiseOptions } from "./options.ts";

@@ -1,4 +1,5 @@
 // The gossipsub library, with the specification's parameters and with its faults mended. This runs on the network thread.
+
 import {
   type GossipSub,
   type GossipSubComponents,
@@ -9,9 +10,9 @@ import {
 import type { RPC } from "@libp2p/gossipsub/message";
 import type { PeerScoreParams } from "@libp2p/gossipsub/score";
 import type { Connection, PeerId as Libp2pPeerId, Stream } from "@libp2p/interface";
+import { encode as encodeVarint } from "uint8-varint";
 import type { UploadBudget } from "../thread/upload-budget.ts";
 import type { PeerId } from "../thread-calls.ts";
-import { encodeVarint } from "../wire/chunks.ts";
 import { messageId } from "../wire/message-id.ts";
 import { compressBlock, decompressBlock, maxCompressedLength } from "../wire/snappy.ts";
 import type { GossipSettings, WireTopic } from "./calls.ts";

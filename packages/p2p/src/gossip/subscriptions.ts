@@ -1,5 +1,5 @@
 // Which topics a node is on, as a function of the slot, its id, its columns and its validators' duties.
-import { computeSubscribedSubnets, isForkFrom, SYNC_COMMITTEE_SUBNET_COUNT, subnetOfColumn } from "@cresset/spec";
+import { computeSubscribedSubnets, SYNC_COMMITTEE_SUBNET_COUNT, subnetOfColumn, traitsOf } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { SubnetDuties } from "./subnet-duties.ts";
 import type { Topic } from "./topics.ts";
@@ -43,7 +43,7 @@ export class Subscriptions {
     const epoch = spec.epochAt(slot);
     const longLived = this.longLivedAt(epoch);
     const attnets = allSubnets ? [...Array(spec.config.ATTESTATION_SUBNET_COUNT).keys()] : longLived;
-    const hasSyncCommittees = isForkFrom(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS), "altair");
+    const hasSyncCommittees = traitsOf(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS)).hasSyncCommittees;
     const syncnets =
       allSubnets && hasSyncCommittees ? [...Array(SYNC_COMMITTEE_SUBNET_COUNT).keys()] : duties.syncSubnetsAt(epoch);
     const upcoming = duties.attestersBetween(slot, slot + spec.preset.SLOTS_PER_EPOCH);
@@ -69,7 +69,7 @@ export class Subscriptions {
       aggregated: aggregating.filter((duty) => duty.slot === slot).map((duty) => duty.subnet),
       advertised: { attnets, syncnets },
       needed: { attnets: [...new Set([...upcoming.map((duty) => duty.subnet), ...attnets])], syncnets },
-      neededColumns: isForkFrom(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS), "fulu") ? columns : [],
+      neededColumns: traitsOf(spec.forkAtEpoch(epoch + OVERLAP_EPOCHS)).hasColumns ? columns : [],
     };
   }
 

@@ -10,13 +10,15 @@ import {
   type SignedEnvelope,
   type Spec,
   SYNC_COMMITTEE_SUBNET_COUNT,
+  slotOfSidecar,
   subnetOfBlob,
   subnetOfColumn,
+  traitsOf,
   type Value,
 } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { Codec } from "../reqresp/protocols.ts";
-import { type BlobSidecar, type ColumnSidecar, columnCodec, slotOfSidecar } from "../sidecar-formats.ts";
+import { type BlobSidecar, type ColumnSidecar, columnCodec } from "../sidecar-formats.ts";
 import type { WireTopic } from "./calls.ts";
 
 export interface TopicMessages {
@@ -193,7 +195,7 @@ export function topicId(name: TopicName, { digest }: DigestPeriod, subnet?: numb
 
 function maxSizeOf(spec: Spec, name: TopicName, fork: ForkName): number {
   const kind = TOPICS[name];
-  const stated = isForkFrom(fork, "gloas") ? kind.progressiveLimit?.(spec) : undefined;
+  const stated = traitsOf(fork).hasProgressiveLists ? kind.progressiveLimit?.(spec) : undefined;
   return Math.min(spec.config.MAX_PAYLOAD_SIZE, stated ?? kind.typeAt(spec, fork).maxSize);
 }
 
@@ -209,7 +211,7 @@ function topicsOf(spec: Spec, name: TopicName, period: DigestPeriod): Topic[] {
     maxSize: maxSizeOf(spec, name, period.fork),
     maxPerSlot,
     isUrgent,
-    idCoversTopic: isForkFrom(period.fork, "altair"),
+    idCoversTopic: traitsOf(period.fork).messageIdCoversTopic,
   }));
 }
 

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { BitArray, type Spec, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
 import type { Subnets } from "../gossip/subscriptions.ts";
-import type { Metadata } from "../reqresp/protocols.ts";
+import type { Metadata } from "../reqresp/messages.ts";
 
 interface Advertised extends Subnets {
   readonly groupCount: number;

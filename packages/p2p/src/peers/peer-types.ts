@@ -1,6 +1,6 @@
 // The words that the peer cores share.
 import type { AnnouncedFork } from "../discovery/read-record.ts";
-import type { Metadata, StatusV1 } from "../reqresp/protocols.ts";
+import type { Metadata, StatusV1 } from "../reqresp/messages.ts";
 import type { Connected, PeerId } from "../thread-calls.ts";
 
 /** Version 1 of the protocol has no earliest slot. */

@@ -1,5 +1,5 @@
 // The table of request protocols. Both threads, asking and answering, take all that they know of one from here.
-import { BitVectorType, ListBasicType, type Type, type ValueOf } from "@chainsafe/ssz";
+import { BitVectorType, ListBasicType, type Type } from "@chainsafe/ssz";
 import {
   type ForkName,
   isForkFrom,
@@ -9,64 +9,25 @@ import {
   type SignedEnvelope,
   type Spec,
   SYNC_COMMITTEE_SUBNET_COUNT,
+  slotOfSidecar,
   ssz,
   type Value,
 } from "@cresset/spec";
-import { type BlobSidecar, type ColumnSidecar, columnCodec, slotOfSidecar } from "../sidecar-formats.ts";
-import type { Quota, WireProtocol } from "../thread-calls.ts";
+import { type BlobSidecar, type ColumnSidecar, columnCodec } from "../sidecar-formats.ts";
+import type { Quota } from "../thread-calls.ts";
+import {
+  Ancestry,
+  PeriodRange,
+  type ProtocolName,
+  type RequestOf,
+  type ResponseOf,
+  SlotRange,
+  StatusV1,
+  StatusV2,
+  SteppedSlotRange,
+} from "./messages.ts";
 
-const { Bytes4, Bytes32, Uint64, container, list } = ssz;
-
-const StatusV1 = container("Status", {
-  forkDigest: Bytes4,
-  finalizedRoot: Bytes32,
-  finalizedEpoch: Uint64,
-  headRoot: Bytes32,
-  headSlot: Uint64,
-});
-const StatusV2 = container("Status", { ...StatusV1.fields, earliestAvailableSlot: Uint64 });
-const SlotRange = container("SlotRange", { startSlot: Uint64, count: Uint64 });
-const SteppedSlotRange = container("SteppedSlotRange", { ...SlotRange.fields, step: Uint64 });
-const PeriodRange = container("PeriodRange", { startPeriod: Uint64, count: Uint64 });
-const Ancestry = container("Ancestry", { beaconRoot: Bytes32, count: Uint64 });
-
-export type StatusV1 = ValueOf<typeof StatusV1>;
-export type StatusV2 = ValueOf<typeof StatusV2>;
-
-export interface Metadata {
-  readonly seqNumber: bigint;
-  readonly attnets: ValueOf<BitVectorType>;
-  readonly syncnets: ValueOf<BitVectorType>;
-  readonly custodyGroupCount: bigint;
-}
-
-/** Each protocol's request, and what one chunk of its answer holds. */
-interface Messages {
-  statusV1: [StatusV1, StatusV1];
-  statusV2: [StatusV2, StatusV2];
-  goodbye: [bigint, bigint];
-  ping: [bigint, bigint];
-  metadataV1: [undefined, Pick<Metadata, "seqNumber" | "attnets">];
-  metadataV2: [undefined, Omit<Metadata, "custodyGroupCount">];
-  metadataV3: [undefined, Metadata];
-  blocksByRange: [ValueOf<typeof SteppedSlotRange>, SignedBlock];
-  blocksByRoot: [Uint8Array[], SignedBlock];
-  blocksByHead: [ValueOf<typeof Ancestry>, SignedBlock];
-  envelopesByRange: [ValueOf<typeof SlotRange>, SignedEnvelope];
-  envelopesByRoot: [Uint8Array[], SignedEnvelope];
-  blobsByRange: [ValueOf<typeof SlotRange>, BlobSidecar];
-  blobsByRoot: [Value<"BlobIdentifier">[], BlobSidecar];
-  columnsByRange: [ValueOf<typeof SlotRange> & { columns: bigint[] }, ColumnSidecar];
-  columnsByRoot: [Value<"DataColumnsByRootIdentifier">[], ColumnSidecar];
-  lightClientBootstrap: [Uint8Array, Value<"LightClientBootstrap">];
-  lightClientUpdates: [ValueOf<typeof PeriodRange>, Value<"LightClientUpdate">];
-  lightClientFinality: [undefined, Value<"LightClientFinalityUpdate">];
-  lightClientOptimistic: [undefined, Value<"LightClientOptimisticUpdate">];
-}
-
-export type ProtocolName = keyof Messages;
-export type RequestOf<Name extends ProtocolName> = Messages[Name][0];
-export type ResponseOf<Name extends ProtocolName> = Messages[Name][1];
+const { Bytes32, Uint64, container, list } = ssz;
 
 /** The part of an SSZ type that the wire needs. */
 export type Codec<T> = Pick<Type<T>, "minSize" | "maxSize" | "serialize" | "deserialize">;
@@ -276,26 +237,4 @@ export function protocolTable(spec: Spec): Protocols {
     },
     ...lightClientProtocols(spec),
   };
-}
-
-/** The protocols of this network, as the network thread needs them. Those of an unscheduled fork are left out. */
-export function wireProtocols(spec: Spec, protocols: Protocols): WireProtocol[] {
-  const limit = spec.config.MAX_PAYLOAD_SIZE;
-  return Object.values(protocols).flatMap(({ id, needsFork = "phase0", request, response, quota }) => {
-    if (!spec.schedule.some(({ name }) => isForkFrom(name, needsFork))) return [];
-    const hasContext = "typeAt" in response;
-    const types = hasContext
-      ? spec.schedule.filter(({ name }) => hasChunksIn(response, name)).map(({ name }) => response.typeAt(name))
-      : [response];
-    if (types.length === 0) return [];
-    const min = Math.min(...types.map((type) => type.minSize));
-    const max = Math.min(limit, Math.max(...types.map((type) => type.maxSize)));
-    return {
-      id,
-      request: request && { min: request.minSize, max: Math.min(limit, request.maxSize) },
-      response: { min, max, hasContext },
-      quota,
-      isHistory: hasContext,
-    };
-  });
 }

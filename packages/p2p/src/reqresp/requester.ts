@@ -1,18 +1,10 @@
-import type { Clock } from "@cresset/spec";
+import { type Clock, Throttle } from "@cresset/spec";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, RequestFailure, ToNetwork } from "../thread-calls.ts";
-import type { WireChunk } from "../wire/chunks.ts";
-import { Lane } from "./lane.ts";
+import { MAX_CONCURRENT_REQUESTS, type WireChunk } from "../wire/chunks.ts";
+import type { ProtocolName, RequestOf, ResponseOf } from "./messages.ts";
 import { Pacing } from "./pacing.ts";
-import {
-  hasChunksIn,
-  type Protocol,
-  type ProtocolName,
-  type Protocols,
-  type RequestOf,
-  type ResponseFormat,
-  type ResponseOf,
-} from "./protocols.ts";
+import { hasChunksIn, type Protocol, type Protocols, type ResponseFormat } from "./protocols.ts";
 
 export type Answer<Name extends ProtocolName> = { readonly values: ResponseOf<Name>[] } | RequestFailure;
 
@@ -21,7 +13,7 @@ const BUSY: RequestFailure = { failure: "busy", detail: "too many requests wait"
 
 /** Asks peers, in typed values. */
 export class Requester {
-  private readonly lanes = new Map<string, Lane>();
+  private readonly lanes = new Map<string, Throttle>();
   private readonly pacing = new Pacing();
   private readonly sleepers = new Set<() => void>();
   private isClosed = false;
@@ -80,7 +72,7 @@ export class Requester {
   }
 
   private async inTurn<T>(key: string, work: () => Promise<T>): Promise<T | RequestFailure> {
-    const lane = this.lanes.get(key) ?? new Lane();
+    const lane = this.lanes.get(key) ?? new Throttle(MAX_CONCURRENT_REQUESTS);
     this.lanes.set(key, lane);
     if (lane.waiting >= MAX_WAITING_REQUESTS) return BUSY;
     await lane.enter();

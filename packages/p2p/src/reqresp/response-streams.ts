@@ -4,7 +4,8 @@ import { compact } from "../bridge.ts";
 import type { ForkDigests } from "../fork-digests.ts";
 import type { PeerId, ResponseStep, WireRequest } from "../thread-calls.ts";
 import { RESPONSE_CODE } from "../wire/chunks.ts";
-import type { ProtocolName, Protocols, RequestOf } from "./protocols.ts";
+import type { ProtocolName, RequestOf } from "./messages.ts";
+import type { Protocols } from "./protocols.ts";
 
 /** One item of an answer, as SSZ, so that stored bytes go out without being decoded. */
 export interface ResponseChunk {

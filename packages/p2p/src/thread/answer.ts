@@ -1,9 +1,9 @@
 import { setTimeout as delay } from "node:timers/promises";
+import { Throttle } from "@cresset/spec";
 import type { Stream } from "@libp2p/interface";
-import { Lane } from "../reqresp/lane.ts";
 import type { Deadlines, PeerId, ToMain, WireProtocol } from "../thread-calls.ts";
 import { ByteReader, WireError } from "../wire/byte-reader.ts";
-import { encodeChunk, encodeErrorChunk, RESPONSE_CODE, readRequest } from "../wire/chunks.ts";
+import { encodeChunk, encodeErrorChunk, MAX_CONCURRENT_REQUESTS, RESPONSE_CODE, readRequest } from "../wire/chunks.ts";
 import { retire, StreamDeadline, write } from "./streams.ts";
 import { TokenBucket } from "./token-bucket.ts";
 import type { UploadBudget } from "./upload-budget.ts";
@@ -19,7 +19,7 @@ const MAX_UPLOAD_WAIT_MS = 3000;
 /** One peer's use of one protocol. */
 interface Account {
   readonly bucket: TokenBucket;
-  readonly lane: Lane;
+  readonly lane: Throttle;
   open: number;
 }
 
@@ -127,7 +127,7 @@ export class Answerer {
     const accounts = this.accounts.get(peer) ?? new Map<WireProtocol, Account>();
     const account = accounts.get(protocol) ?? {
       bucket: new TokenBucket(protocol.quota, performance.now()),
-      lane: new Lane(),
+      lane: new Throttle(MAX_CONCURRENT_REQUESTS),
       open: 0,
     };
     this.accounts.set(peer, accounts.set(protocol, account));

@@ -1,10 +1,13 @@
 // The ssz_snappy encoding of requests and of response chunks.
+import { encode as encodeVarint } from "uint8-varint";
 import { type ByteReader, WireError } from "./byte-reader.ts";
 import { encodeFrames, readFrames, STREAM_IDENTIFIER } from "./snappy.ts";
 
 export const RESPONSE_CODE = { success: 0, invalidRequest: 1, serverError: 2, resourceUnavailable: 3 } as const;
 
 const MAX_ERROR_SIZE = 256;
+/** Between us and one peer, on one protocol and in one direction. */
+export const MAX_CONCURRENT_REQUESTS = 2;
 const MAX_VARINT_SIZE = 10;
 const CONTEXT_SIZE = 4;
 
@@ -26,13 +29,6 @@ export interface WireChunk {
 export interface ErrorChunk {
   readonly code: number;
   readonly message: string;
-}
-
-export function encodeVarint(value: number): Uint8Array {
-  const bytes: number[] = [];
-  let rest = value;
-  for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes.push(0x80 | (rest % 0x80));
-  return Uint8Array.of(...bytes, rest);
 }
 
 async function readLength(reader: ByteReader, { min, max }: SizeBounds): Promise<number> {

@@ -1,5 +1,6 @@
 import { parse, stringify } from "yaml";
-import { describeError, FileError, readTextFile } from "../text-file.ts";
+import { describeError } from "../errors.ts";
+import { FileError, readTextFile } from "../text-file.ts";
 import type { ConfigText } from "./schema.ts";
 
 /** Values from one place, which errors name. */

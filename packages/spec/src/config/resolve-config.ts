@@ -1,9 +1,10 @@
 import { fileURLToPath } from "node:url";
 import { packageFile, toHex } from "@cresset/crypto";
 import { FAR_FUTURE_EPOCH } from "../constants.ts";
+import { describeError } from "../errors.ts";
 import { FORK_NAMES, type ForkName } from "../forks.ts";
 import { PRESETS } from "../preset.ts";
-import { describeError, FileError } from "../text-file.ts";
+import { FileError } from "../text-file.ts";
 import { UINT64_MAX } from "../uint64.ts";
 import { type ConfigLayer, readConfigFile } from "./config-file.ts";
 import { CONFIG_SCHEMA, type Config, type ConfigText, type Reader } from "./schema.ts";

@@ -1,15 +1,15 @@
 // Each fork's types are inferred from its definitions, so that no field is declared twice.
 import type { Type } from "@chainsafe/ssz";
+import { type AltairTypes, altairTypes } from "../altair/ssz.ts";
+import { type BellatrixTypes, bellatrixTypes } from "../bellatrix/ssz.ts";
+import { type CapellaTypes, capellaTypes } from "../capella/ssz.ts";
+import { type DenebTypes, denebTypes } from "../deneb/ssz.ts";
+import { type ElectraTypes, electraTypes } from "../electra/ssz.ts";
 import type { ForkName } from "../forks.ts";
+import { type FuluTypes, fuluTypes } from "../fulu/ssz.ts";
+import { type GloasTypes, gloasTypes } from "../gloas/ssz.ts";
+import { type Phase0Types, phase0Types } from "../phase0/ssz.ts";
 import type { Preset } from "../preset.ts";
-import { type AltairTypes, altairTypes } from "./altair.ts";
-import { type BellatrixTypes, bellatrixTypes } from "./bellatrix.ts";
-import { type CapellaTypes, capellaTypes } from "./capella.ts";
-import { type DenebTypes, denebTypes } from "./deneb.ts";
-import { type ElectraTypes, electraTypes } from "./electra.ts";
-import { type FuluTypes, fuluTypes } from "./fulu.ts";
-import { type GloasTypes, gloasTypes } from "./gloas.ts";
-import { type Phase0Types, phase0Types } from "./phase0.ts";
 
 export interface SszTypes {
   readonly phase0: Phase0Types;

@@ -7,11 +7,12 @@ import {
   headerOf,
   isForkFrom,
   type Spec,
+  traitsOf,
   type Value,
   ZERO_ROOT,
 } from "@cresset/spec";
 import { proveInMessage } from "@cresset/state";
-import { depthOf, EXECUTION_PAYLOAD_INDEX, executionHashIndex, isBlank, provesLeaf } from "./branches.ts";
+import { depthOf, EXECUTION_PAYLOAD_INDEX, isBlank, provesLeaf } from "./branches.ts";
 
 type Header = Value<"LightClientHeader">;
 
@@ -24,7 +25,7 @@ export function lightClientHeader(spec: Spec, block: Value<"BeaconBlock"> | Blin
   const { body, ...fields } = block;
   const fork = spec.forkAtSlot(block.slot);
   if ("signedExecutionPayloadBid" in body) {
-    const { leaf, branch } = proveInMessage(spec.types.gloas.BeaconBlockBody, body, executionHashIndex(fork));
+    const { leaf, branch } = proveInMessage(spec.types.gloas.BeaconBlockBody, body, traitsOf(fork).executionHashIndex);
     return { beacon: headerOf(spec, block), executionBlockHash: leaf, executionBranch: branch };
   }
   if (!isForkFrom(fork, "capella")) return { beacon: headerOf(spec, block) };
@@ -48,11 +49,14 @@ export function upgradeHeader(spec: Spec, header: Header, fork: ForkName): Heade
   if ("execution" in blank) return { ...header, execution: { ...blank.execution, ...header.execution } };
 
   const ownFork = spec.forkAtSlot(header.beacon.slot);
-  const fullIndex = executionHashIndex(ownFork);
+  const fullIndex = traitsOf(ownFork).executionHashIndex;
   const levels = BigInt(depthOf(fullIndex) - depthOf(EXECUTION_PAYLOAD_INDEX));
   const innerIndex = (1n << levels) | (fullIndex % (1n << levels));
   const { leaf, branch } = proveInMessage(payloadHeaderType(spec, ownFork), header.execution, innerIndex);
-  const padding = Array.from({ length: depthOf(executionHashIndex(fork)) - depthOf(fullIndex) }, () => ZERO_ROOT);
+  const padding = Array.from(
+    { length: depthOf(traitsOf(fork).executionHashIndex) - depthOf(fullIndex) },
+    () => ZERO_ROOT,
+  );
   const executionBranch = [...padding, ...branch, ...header.executionBranch];
   return { beacon: header.beacon, executionBlockHash: leaf, executionBranch };
 }
@@ -64,7 +68,9 @@ export function isValidHeader(spec: Spec, header: Header): boolean {
   const hasExecution = isForkFrom(fork, "capella");
   if ("executionBlockHash" in header) {
     const { executionBlockHash: hash, executionBranch: branch } = header;
-    return hasExecution ? provesLeaf(hash, branch, executionHashIndex(fork), bodyRoot) : isBlank([hash, ...branch]);
+    return hasExecution
+      ? provesLeaf(hash, branch, traitsOf(fork).executionHashIndex, bodyRoot)
+      : isBlank([hash, ...branch]);
   }
   if (!("execution" in header)) return !hasExecution;
   const { execution, executionBranch } = header;

@@ -2,7 +2,7 @@ import { narrow, type Spec, type Value } from "@cresset/spec";
 import { isBlank } from "./branches.ts";
 
 /** All that decides how good an update is, so that one can be ranked before it is made. */
-export interface UpdateTraits {
+export interface UpdateSummary {
   readonly syncAggregate: Value<"SyncAggregate">;
   readonly attestedSlot: number;
   readonly signatureSlot: number;
@@ -23,7 +23,7 @@ export function hasSupermajority(aggregate: Value<"SyncAggregate">): boolean {
   return signerCount(aggregate) * 3 >= aggregate.syncCommitteeBits.bitLen * 2;
 }
 
-export function traitsOf(update: Value<"LightClientUpdate">): UpdateTraits {
+export function summarizeUpdate(update: Value<"LightClientUpdate">): UpdateSummary {
   return {
     syncAggregate: update.syncAggregate,
     attestedSlot: narrow(update.attestedHeader.beacon.slot),
@@ -34,13 +34,13 @@ export function traitsOf(update: Value<"LightClientUpdate">): UpdateTraits {
 }
 
 /** The weightiest comes first, and more is better in each. */
-function merits(spec: Spec, traits: UpdateTraits): number[] {
-  const { syncAggregate, attestedSlot, signatureSlot, finalizedSlot } = traits;
+function merits(spec: Spec, summary: UpdateSummary): number[] {
+  const { syncAggregate, attestedSlot, signatureSlot, finalizedSlot } = summary;
   const isInPeriod = (slot: number): boolean => syncPeriodOfSlot(spec, slot) === syncPeriodOfSlot(spec, attestedSlot);
   const signers = signerCount(syncAggregate);
   return [
     hasSupermajority(syncAggregate) ? Number.POSITIVE_INFINITY : signers,
-    Number(traits.hasNextCommittee && isInPeriod(signatureSlot)),
+    Number(summary.hasNextCommittee && isInPeriod(signatureSlot)),
     Number(finalizedSlot !== undefined),
     Number(finalizedSlot !== undefined && isInPeriod(finalizedSlot)),
     signers,
@@ -49,7 +49,7 @@ function merits(spec: Spec, traits: UpdateTraits): number[] {
   ];
 }
 
-export function isBetterUpdate(spec: Spec, candidate: UpdateTraits, held: UpdateTraits): boolean {
+export function isBetterUpdate(spec: Spec, candidate: UpdateSummary, held: UpdateSummary): boolean {
   const [left, right] = [merits(spec, candidate), merits(spec, held)];
   const first = left.findIndex((merit, position) => merit !== right[position]);
   return first >= 0 && left[first] > right[first];

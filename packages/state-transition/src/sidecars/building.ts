@@ -1,6 +1,6 @@
 // Sidecars from a block and its blobs. The proofs are taken as given: check them unless their source is trusted.
 import { CELLS_PER_EXT_BLOB, type CellsAndProofs, type Kzg, KzgInputError, type Urgency } from "@cresset/crypto";
-import { blobCommitmentsOf, blockRootOf, isForkFrom, type SignedBlock, type Spec } from "@cresset/spec";
+import { blobCommitmentsOf, blockRootOf, type SignedBlock, type Spec } from "@cresset/spec";
 import { commitmentBranch, inclusionOf } from "./inclusion.ts";
 import type { BlobSidecar, ColumnSidecar } from "./sidecar.ts";
 
@@ -37,7 +37,7 @@ export function buildBlobSidecars(
 
 export function columnFrameOf(spec: Spec, block: SignedBlock): ColumnFrame {
   const { message } = block;
-  if (isForkFrom(spec.forkAtSlot(message.slot), "gloas")) {
+  if (spec.traitsAt(message.slot).hasSeparatePayload) {
     return { slot: message.slot, beaconBlockRoot: blockRootOf(spec, message) };
   }
   const { signedBlockHeader, branch } = inclusionOf(spec, block);

@@ -1,7 +1,7 @@
 // The Merkle branches that tie a sidecar's commitments to its block's header, from Deneb to Fulu.
 import type { Type } from "@chainsafe/ssz";
 import { bytesEqual, hashPair, merkleBranchRoot, zeroRoot } from "@cresset/crypto";
-import { isForkFrom, type SignedBlock, type Spec, type Value } from "@cresset/spec";
+import { type SignedBlock, type Spec, traitsOf, type Value } from "@cresset/spec";
 import { proveInMessage } from "@cresset/state";
 import type { BlobSidecar, FuluColumn } from "./sidecar.ts";
 
@@ -29,7 +29,8 @@ function listDepth(spec: Spec): bigint {
 export function inclusionOf(spec: Spec, { message, signature }: SignedBlock): Inclusion {
   const { body, ...header } = message;
   const fork = spec.forkAtSlot(message.slot);
-  if (!isForkFrom(fork, "deneb") || isForkFrom(fork, "gloas")) throw new RangeError(`${fork} has no inclusion proofs`);
+  if (!traitsOf(fork).hasBlobs || traitsOf(fork).hasSeparatePayload)
+    throw new RangeError(`${fork} has no inclusion proofs`);
   const fields: Record<string, Type<unknown>> = spec.types[fork].BeaconBlockBody.fields;
   const values: Record<string, unknown> = body;
   let layer = Object.entries(fields).map(([name, type]) => type.hashTreeRoot(values[name]));

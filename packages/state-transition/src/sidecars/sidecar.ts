@@ -8,10 +8,6 @@ export type ColumnSidecar = Value<"DataColumnSidecar">;
 export type FuluColumn = Value<"DataColumnSidecar", "fulu">;
 export type Sidecar = BlobSidecar | ColumnSidecar;
 
-export function slotOfSidecar(sidecar: Sidecar): bigint {
-  return "slot" in sidecar ? sidecar.slot : sidecar.signedBlockHeader.message.slot;
-}
-
 export function blockRootOfSidecar(spec: Spec, sidecar: Sidecar): Uint8Array {
   if ("beaconBlockRoot" in sidecar) return sidecar.beaconBlockRoot;
   return spec.types.phase0.BeaconBlockHeader.hashTreeRoot(sidecar.signedBlockHeader.message);

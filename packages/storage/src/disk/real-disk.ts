@@ -1,6 +1,6 @@
 import { mkdir, open, readdir, rename, rm, stat, statfs } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { errorCode } from "../errors.ts";
+import { errorCode } from "@cresset/spec";
 import type { Disk, Extent, Space } from "./disk.ts";
 
 async function unlessMissing<Result>(operation: Promise<Result>): Promise<Result | undefined> {

@@ -1,9 +1,9 @@
 import { join } from "node:path";
-import { describeError } from "@cresset/spec";
+import { describeError, errorCode } from "@cresset/spec";
 import { ClassicLevel } from "classic-level";
 import type { Disk } from "../disk/disk.ts";
 import { probeRoom } from "../disk/watched-disk.ts";
-import { DamagedIndexError, DataFolderError, DiskFullError, errorCode, isLackOfRoom } from "../errors.ts";
+import { DamagedIndexError, DataFolderError, DiskFullError, isLackOfRoom } from "../errors.ts";
 import type { Change, Entry, KeyRange, KeyValueStore } from "../key-value.ts";
 import { LevelFiles } from "./level-files.ts";
 
@@ -31,6 +31,7 @@ export class LevelStore implements KeyValueStore {
   private reopening: Promise<void> | undefined;
   /** After a failed write LevelDB either refuses all others, or adds them to a log that it cannot read back. */
   private mustReopen = false;
+  private namedLog: string | undefined;
 
   private constructor(
     private readonly folder: string,
@@ -74,6 +75,7 @@ export class LevelStore implements KeyValueStore {
     );
     this.mustReopen = true;
     await this.explaining(this.level.batch(operations, { sync: true }));
+    await this.explaining(this.syncNewLog());
     this.mustReopen = false;
   }
 
@@ -91,9 +93,20 @@ export class LevelStore implements KeyValueStore {
     await this.level.close();
   }
 
+  private async logs(): Promise<string[]> {
+    const names = await this.disk.list(this.path);
+    return names.filter((name) => name.endsWith(".log")).map((name) => `${this.path}/${name}`);
+  }
+
+  /** LevelDB syncs a new log's contents, but not the folder that names it. */
+  private async syncNewLog(): Promise<void> {
+    const newest = (await this.logs()).sort((left, right) => left.length - right.length).at(-1);
+    if (newest !== undefined && newest !== this.namedLog) await this.disk.syncName(newest);
+    this.namedLog = newest;
+  }
+
   private async logBytes(): Promise<number> {
-    const logs = (await this.disk.list(this.path)).filter((name) => name.endsWith(".log"));
-    const sizes = await Promise.all(logs.map((name) => this.disk.size(`${this.path}/${name}`)));
+    const sizes = await Promise.all((await this.logs()).map((path) => this.disk.size(path)));
     return sizes.reduce((total: number, size) => total + (size ?? 0), 0);
   }
 

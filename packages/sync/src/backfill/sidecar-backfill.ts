@@ -2,7 +2,6 @@
 // growth in custody both leave ranges for it. Custody hears of a range only once all of it is on disk.
 import { type BlobClaim, type CustodyRange, claimOf } from "@cresset/chain";
 import type { PeerId } from "@cresset/p2p";
-import { isForkFrom } from "@cresset/spec";
 import type { SyncNetwork } from "../ports.ts";
 import type { SidecarDownloads, SidecarNeed } from "../sidecar-downloads.ts";
 import type { BackfillChain } from "./ports.ts";
@@ -71,7 +70,7 @@ export class SidecarBackfill {
       const block = await work.run("background", () => history.outline(root));
       const claim = block && claimOf(spec, block, root);
       if (claim === undefined || claim.commitments.length === 0) continue;
-      if (!isForkFrom(spec.forkAtSlot(slot), "gloas") || (await history.hasEnvelope(root))) claims.push(claim);
+      if (!spec.traitsAt(slot).hasSeparatePayload || (await history.hasEnvelope(root))) claims.push(claim);
     }
     return claims;
   }

@@ -1,7 +1,7 @@
 // All that one peer has of a window of old slots. Unlike range sync, backfill can use nothing without the newest block,
 // so an answer that stops short is followed up.
 import type { Answer, PeerId } from "@cresset/p2p";
-import { isForkFrom, narrow, type SignedBlock, type SignedEnvelope, type Spec } from "@cresset/spec";
+import { narrow, type SignedBlock, type SignedEnvelope, type Spec } from "@cresset/spec";
 import type { SyncNetwork } from "../ports.ts";
 import type { Slots } from "./block-backfill.ts";
 
@@ -38,7 +38,7 @@ export class WindowDownload {
       sizeOf: (block) => this.sizeOf(block),
     });
     const slots = blocks.map(({ message }) => narrow(message.slot));
-    const start = slots.find((slot) => isForkFrom(spec.forkAtSlot(slot), "gloas"));
+    const start = slots.find((slot) => spec.traitsAt(slot).hasSeparatePayload);
     if (start === undefined) return { blocks, envelopes: [] };
     const envelopes = await this.all<SignedEnvelope>(
       { start, end: slots[slots.length - 1] + 1 },

@@ -1,6 +1,6 @@
 import type { AttesterDuty, Vote } from "@cresset/api";
 import { bytesEqual } from "@cresset/crypto";
-import { BitArray, isForkFrom, type Value } from "@cresset/spec";
+import { BitArray, traitsOf, type Value } from "@cresset/spec";
 import { groupBy } from "../batches.ts";
 import { WrongAnswer } from "../nodes/node-link.ts";
 import type { Routing } from "../nodes/node-set.ts";
@@ -17,7 +17,7 @@ interface CastVotes {
 }
 
 function voteOf({ fork }: SlotContext, duty: AttesterDuty, data: AttestationData, signature: Uint8Array): Vote {
-  if (isForkFrom(fork, "electra")) {
+  if (traitsOf(fork).mergesCommittees) {
     return { committeeIndex: BigInt(duty.committeeIndex), attesterIndex: BigInt(duty.validatorIndex), data, signature };
   }
   const aggregationBits = BitArray.fromSingleBit(duty.committeeLength, duty.validatorCommitteeIndex);
@@ -33,7 +33,7 @@ async function castVotes(context: SlotContext, tally: Tally): Promise<CastVotes 
 
   const stopTimer = context.report.voteSeconds.startTimer();
   // Before Electra the data names the committee, and is otherwise the same for all of them.
-  const isShared = isForkFrom(context.fork, "electra");
+  const isShared = traitsOf(context.fork).mergesCommittees;
   const dataOf = (index: number): AttestationData => (isShared ? data : { ...data, index: BigInt(index) });
   const shared = { kind: "attestation", message: data } as const;
   await tally.publishSigned(

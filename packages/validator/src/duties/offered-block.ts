@@ -6,7 +6,7 @@ import {
   BUILDER_INDEX_SELF_BUILD,
   blindedTypes,
   headerOf,
-  isForkFrom,
+  traitsOf,
   type Value,
 } from "@cresset/spec";
 import { WrongAnswer } from "../nodes/node-link.ts";
@@ -49,7 +49,7 @@ async function produce(
   { randaoReveal, graffiti, builderBoostFactor }: Order,
 ): Promise<{ version: string; data: Offer["contents"] }> {
   const request = { slot, randaoReveal, graffiti, builderBoostFactor };
-  if (!isForkFrom(fork, "gloas")) return api.produceBlockV3(request, signal);
+  if (!traitsOf(fork).hasSeparatePayload) return api.produceBlockV3(request, signal);
   const body = { minBid: 0n, builderBoostFactor, builders: [] };
   return orElseRoute<{ version: string; data: BlockContents }>(
     api.produceBlockV4({ ...request, includePayload: true }, signal),

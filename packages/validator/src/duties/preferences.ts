@@ -1,7 +1,8 @@
 // From Gloas on, a proposer tells builders and its own node whom to pay and which gas limit to aim for.
+
 import { decidingEpoch } from "@cresset/api";
 import { toHex } from "@cresset/crypto";
-import { isForkFrom } from "@cresset/spec";
+import { traitsOf } from "@cresset/spec";
 import type { Tally } from "../outcomes.ts";
 import { gasLimitOf } from "../settings/key-settings.ts";
 import type { SlotContext } from "./slot-context.ts";
@@ -15,7 +16,8 @@ export class PreferenceSender {
     const { spec, slot, epoch } = context;
     for (const each of this.sent.keys()) if (each <= slot) this.sent.delete(each);
     for (const each of [epoch, epoch + 1]) {
-      if (!isForkFrom(spec.forkAtEpoch(each), "gloas") || decidingEpoch(spec, "proposer", each) > epoch) continue;
+      if (!traitsOf(spec.forkAtEpoch(each)).hasSeparatePayload || decidingEpoch(spec, "proposer", each) > epoch)
+        continue;
       await context.perform("preferences", (tally) => this.sendFor(each, context, tally));
     }
   }

@@ -1,6 +1,6 @@
 import type { BlockContents, SlotDuty } from "@cresset/api";
 import { bytesEqual, toHex } from "@cresset/crypto";
-import { isForkFrom, type SignedBlock } from "@cresset/spec";
+import { type SignedBlock, traitsOf } from "@cresset/spec";
 import type { Request, Routing } from "../nodes/node-set.ts";
 import type { Tally } from "../outcomes.ts";
 import { graffitiBytes } from "../settings/key-settings.ts";
@@ -90,7 +90,7 @@ async function revealPayload(context: SlotContext, tally: Tally, proposal: Propo
 
 export async function propose(context: SlotContext): Promise<void> {
   const proposal = await context.perform("proposal", (tally) => proposeBlock(context, tally));
-  if (isForkFrom(context.fork, "gloas")) {
+  if (traitsOf(context.fork).hasSeparatePayload) {
     await context.perform("reveal", (tally) => revealPayload(context, tally, proposal));
   }
 }

@@ -2,7 +2,7 @@
 // those two need enough nodes behind them. The head needs none: nodes differ on it all the time, at no risk.
 import type { BeaconClient } from "@cresset/api";
 import { bytesEqual, toHex } from "@cresset/crypto";
-import { isForkFrom, type Value } from "@cresset/spec";
+import { traitsOf, type Value } from "@cresset/spec";
 import { type NodeLink, WrongAnswer } from "../nodes/node-link.ts";
 import type { Answered } from "../nodes/node-set.ts";
 import { poll, type Question } from "../nodes/quorum.ts";
@@ -17,12 +17,20 @@ export interface VoteData {
 }
 
 async function askForData(api: BeaconClient, { slot, epoch, fork, signal }: SlotContext): Promise<AttestationData> {
-  const isGloas = isForkFrom(fork, "gloas");
-  const { data } = await api.produceAttestationData({ slot, committeeIndex: isGloas ? undefined : 0 }, signal);
+  const { hasSeparatePayload } = traitsOf(fork);
+  const { data } = await api.produceAttestationData(
+    { slot, committeeIndex: hasSeparatePayload ? undefined : 0 },
+    signal,
+  );
   const { source, target, index } = data;
   // A source or target that is too high, once signed, would make the votes of later epochs unsafe.
   const hasSource = source.epoch < target.epoch || source.epoch === 0n;
-  if (data.slot === BigInt(slot) && target.epoch === BigInt(epoch) && hasSource && index <= (isGloas ? 1n : 0n))
+  if (
+    data.slot === BigInt(slot) &&
+    target.epoch === BigInt(epoch) &&
+    hasSource &&
+    index <= (hasSeparatePayload ? 1n : 0n)
+  )
     return data;
   const given = `slot ${data.slot}, index ${index}, source ${source.epoch}, target ${target.epoch}`;
   throw new WrongAnswer(`Asked for a vote in slot ${slot} of epoch ${epoch}, but the node gave ${given}`);

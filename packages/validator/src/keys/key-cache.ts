@@ -1,5 +1,6 @@
 // All secret keys under one key that is derived from all their passwords, so that a later start needs one scrypt and
 // not one for each keystore. Guessing at it costs what guessing at a keystore does. Anything wrong with it is a miss.
+
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import {
   concatBytes,
@@ -12,8 +13,8 @@ import {
   standardKdf,
   toHex,
 } from "@cresset/crypto";
+import { SerialQueue } from "@cresset/spec";
 import type { Disk } from "../store/disk.ts";
-import { Turns } from "../store/turns.ts";
 
 export interface Sealed {
   readonly keystore: Keystore;
@@ -43,7 +44,7 @@ function hashOf(password: string): Uint8Array {
 
 export class KeyCache {
   private readonly members = new Map<Hex, Member>();
-  private readonly writes = new Turns();
+  private readonly writes = new SerialQueue();
   private isStale = false;
 
   constructor(
@@ -75,7 +76,7 @@ export class KeyCache {
 
   /** Does nothing if nothing has changed. */
   save(derive: Derive): Promise<void> {
-    return this.writes.take(async () => {
+    return this.writes.run(async () => {
       if (!this.isStale) return;
       this.isStale = false;
       try {

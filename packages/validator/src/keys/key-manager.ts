@@ -3,11 +3,10 @@
 import { dirname } from "node:path";
 import type { DeleteOutcome, ImportOutcome } from "@cresset/api";
 import { type Hex, parseKeystore, SecretKey, toHex } from "@cresset/crypto";
-import { describeError } from "@cresset/spec";
+import { describeError, SerialQueue } from "@cresset/spec";
 import type { Interchange } from "../protection/interchange.ts";
 import { parsePublicKey } from "../settings/mapping.ts";
 import { signerUrl } from "../signing/remote-signer.ts";
-import { Turns } from "../store/turns.ts";
 import type { Sealed } from "./key-cache.ts";
 import type { KeyLoader, KeyParts } from "./key-loader.ts";
 import { type KeystoreImport, storeKeystore } from "./store-keystore.ts";
@@ -29,7 +28,7 @@ function attempt<T>(step: () => T): T | Failure {
 }
 
 export class KeyManager {
-  private readonly changes = new Turns();
+  private readonly changes = new SerialQueue();
   /** Keys that have been taken from the keyring, but whose deletion is not on disk yet. */
   private readonly leaving = new Set<Hex>();
 
@@ -61,7 +60,7 @@ export class KeyManager {
       else {
         const key = keys[next++];
         outcomes.push(
-          typeof key === "string" ? failure(key) : await this.changes.take(() => this.store(each, key)).catch(failure),
+          typeof key === "string" ? failure(key) : await this.changes.run(() => this.store(each, key)).catch(failure),
         );
       }
     }
@@ -71,7 +70,7 @@ export class KeyManager {
 
   importRemoteKeys(items: readonly { pubkey: string; url?: string }[], defaultUrl?: string): Promise<ImportOutcome[]> {
     const { keyring, choices } = this.parts;
-    return this.changes.take(async () => {
+    return this.changes.run(async () => {
       const added = new Map<Hex, string>();
       const judge = ({ pubkey, url = defaultUrl }: (typeof items)[number]): ImportOutcome => {
         const name = parsePublicKey(pubkey);
@@ -106,7 +105,7 @@ export class KeyManager {
   ): Promise<{ outcomes: DeleteOutcome[]; history: Interchange }> {
     const { keyring, choices } = this.parts;
     const { protection } = keyring;
-    return this.changes.take(async () => {
+    return this.changes.run(async () => {
       const names = pubkeys.map((text) => attempt(() => parsePublicKey(text)));
       const onDisk = new Set(kind === "local" ? this.loader.inventory.keystores.map(({ name }) => name) : []);
       const stopped = new Set<Hex>();
@@ -149,7 +148,7 @@ export class KeyManager {
 
   /** Looks for keys that have come into the folders. */
   reload(): Promise<void> {
-    return this.changes.take(async () => {
+    return this.changes.run(async () => {
       if (this.leaving.size === 0) await this.loader.reload();
     });
   }

@@ -1,6 +1,5 @@
 import { type Derive, KdfPool, openKeystore, type SecretKey } from "@cresset/crypto";
-import { describeError } from "@cresset/spec";
-import { Throttle } from "../throttle.ts";
+import { describeError, Throttle } from "@cresset/spec";
 import type { KeyCache, Sealed } from "./key-cache.ts";
 
 export interface Progress {

@@ -1,7 +1,6 @@
 import { bytesEqual, type Hex, toHex } from "@cresset/crypto";
-import { describeError, FileError, publicNetworkOf } from "@cresset/spec";
+import { describeError, FileError, publicNetworkOf, SerialQueue } from "@cresset/spec";
 import type { Disk } from "../store/disk.ts";
-import { Turns } from "../store/turns.ts";
 import { HistoryFile } from "./history-file.ts";
 import type { Interchange } from "./interchange.ts";
 import { type Marks, NO_MARKS, objectionTo, raise, type Slashable } from "./marks.ts";
@@ -21,7 +20,7 @@ function mismatch(found: Uint8Array, expected: Uint8Array): string {
 /** Marks move in memory at once, so that two requests cannot both pass, and on disk before anyone may sign. */
 export class SlashingProtection {
   private unsaved = new Map<Hex, Marks>();
-  private readonly writes = new Turns();
+  private readonly writes = new SerialQueue();
   /** Counts imports, since one may let keys begin. */
   imports = 0;
   refusals = 0;
@@ -111,9 +110,9 @@ export class SlashingProtection {
 
   /** Resolves once all marks that were raised before the call are on disk. */
   private save(): Promise<void> {
-    const saved = this.writes.take(() => this.writeUnsaved());
+    const saved = this.writes.run(() => this.writeUnsaved());
     // If this fails, the next write tries again and reports it.
-    this.writes.take(() => this.compact()).catch(() => {});
+    this.writes.run(() => this.compact()).catch(() => {});
     return saved;
   }
 

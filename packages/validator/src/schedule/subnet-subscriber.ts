@@ -1,7 +1,7 @@
 // Tells the node of coming duties, so that it finds peers on their subnets and joins those on which we aggregate.
 import { randomInt } from "node:crypto";
 import { type AttesterDuty, type CommitteeSubscription, LIMITS } from "@cresset/api";
-import { isForkFrom, SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
+import { SYNC_COMMITTEE_SUBNET_COUNT } from "@cresset/spec";
 import { batchesOf, groupBy } from "../batches.ts";
 import type { SlotContext } from "../duties/slot-context.ts";
 import type { Roster } from "./roster.ts";
@@ -78,7 +78,7 @@ export class SubnetSubscriber {
   private async subscribeSyncMembers(first: number, roster: Roster, signal: AbortSignal): Promise<void> {
     const { nodes, spec, epoch } = this.contextOf(first, signal);
     // The first committee is drawn at the fork, so nothing is known of it in the slot before.
-    if (!isForkFrom(spec.forkAtSlot(Math.max(0, first - 1)), "altair")) return;
+    if (!spec.traitsAt(Math.max(0, first - 1)).hasSyncCommittees) return;
     if (this.toldSync?.epoch === epoch && this.toldSync.roster === roster) return;
     const periodEpochs = spec.preset.EPOCHS_PER_SYNC_COMMITTEE_PERIOD;
     const endOf = (member: number): number => (spec.syncPeriodAt(member) + 1) * periodEpochs;

@@ -1,8 +1,7 @@
 // What the operator has chosen through the Keymanager API. It goes before files and flags, and lasts across restarts.
 import { fromHex, type Hex, toHex } from "@cresset/crypto";
-import { describeError, FileError } from "@cresset/spec";
+import { describeError, FileError, SerialQueue } from "@cresset/spec";
 import type { Disk } from "../store/disk.ts";
-import { Turns } from "../store/turns.ts";
 import type { KeySettings } from "./key-settings.ts";
 import { Mapping } from "./mapping.ts";
 
@@ -41,7 +40,7 @@ function encode(choices: ReadonlyMap<Hex, Choice>): string {
 
 export class Choices {
   revision = 0;
-  private readonly writes = new Turns();
+  private readonly writes = new SerialQueue();
 
   private constructor(
     private readonly disk: Disk,
@@ -71,7 +70,7 @@ export class Choices {
 
   /** Takes effect once it is on disk, for all keys or none. */
   change(keys: readonly Hex[], change: (before: Choice, key: Hex) => Choice): Promise<void> {
-    return this.writes.take(async () => {
+    return this.writes.run(async () => {
       if (keys.length === 0) return;
       const changed = new Map(this.choices);
       for (const key of keys) {

@@ -1,8 +1,7 @@
 import { ApiError, createSignerClient, type SignerClient } from "@cresset/api";
 import { toHex } from "@cresset/crypto";
-import { describeError } from "@cresset/spec";
+import { describeError, Throttle } from "@cresset/spec";
 import { withTimeout } from "../abort.ts";
-import { Throttle } from "../throttle.ts";
 import { type ChainIdentity, canWait, type SigningRequest } from "./requests.ts";
 import { web3signerBody } from "./web3signer-request.ts";
 

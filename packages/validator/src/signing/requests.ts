@@ -4,10 +4,10 @@ import {
   computeSigningRoot,
   type DomainName,
   type ForkName,
-  isForkFrom,
   narrow,
   type Spec,
   ssz,
+  traitsOf,
   type Value,
 } from "@cresset/spec";
 import type { Slashable } from "../protection/marks.ts";
@@ -88,7 +88,7 @@ export function signingFork(spec: Spec, slot: number, signable: Signable): ForkN
   if (signable.kind === "registration") return "phase0";
   if (signable.kind !== "exit") return fork;
   // EIP-7044 keeps an exit valid for ever.
-  return isForkFrom(fork, "deneb") ? "capella" : spec.forkAtEpoch(narrow(signable.message.epoch));
+  return traitsOf(fork).hasLastingExits ? "capella" : spec.forkAtEpoch(narrow(signable.message.epoch));
 }
 
 export function signingRootOf(

@@ -1,7 +1,7 @@
 // The bodies of Web3Signer's signing route. Gloas's three types are those of the remote signing API 1.4.0.
 import { Registration } from "@cresset/api";
 import { toHex } from "@cresset/crypto";
-import { type ForkName, isForkFrom, type Spec } from "@cresset/spec";
+import { type ForkName, type Spec, traitsOf } from "@cresset/spec";
 import { type ChainIdentity, type SigningRequest, signingFork } from "./requests.ts";
 
 type Json = Record<string, unknown>;
@@ -14,7 +14,7 @@ function contentOf(spec: Spec, request: SigningRequest): Json {
   const { kind, message } = request;
   switch (kind) {
     case "block": {
-      const isWhole = !isForkFrom(fork, "bellatrix") && request.block !== undefined;
+      const isWhole = !traitsOf(fork).hasPayloads && request.block !== undefined;
       const block = isWhole
         ? { block: spec.typeOf(fork, "BeaconBlock").toJson(request.block) }
         : { block_header: phase0.BeaconBlockHeader.toJson(message) };

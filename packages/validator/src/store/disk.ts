@@ -1,5 +1,6 @@
 import { mkdir, open, readFile, rename, rm, rmdir } from "node:fs/promises";
 import { dirname } from "node:path";
+import { errorCode } from "@cresset/spec";
 
 /** Every write of the validator client goes through one of these. All that it makes is for the owner alone. */
 export interface Disk {
@@ -11,10 +12,6 @@ export interface Disk {
   writeAt(path: string, offset: number, bytes: Uint8Array, durability: "synced" | "unsynced"): Promise<void>;
   /** Takes a file, or a folder if it is empty. */
   remove(path: string): Promise<void>;
-}
-
-export function errorCode(error: unknown): unknown {
-  return error instanceof Error ? Reflect.get(error, "code") : undefined;
 }
 
 async function syncFolder(path: string): Promise<void> {

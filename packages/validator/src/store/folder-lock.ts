@@ -1,9 +1,9 @@
 // Node has no file locks, so an empty LevelDB lends its own. The system frees it however the process ends.
 import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { describeError, FileError } from "@cresset/spec";
+import { describeError, errorCode, FileError } from "@cresset/spec";
 import { ClassicLevel } from "classic-level";
-import { errorCode, makePrivateFolder } from "./disk.ts";
+import { makePrivateFolder } from "./disk.ts";
 import type { Layout } from "./layout.ts";
 
 export interface FolderLock {

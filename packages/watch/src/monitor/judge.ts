@@ -1,6 +1,6 @@
 // Holds each duty against the head's chain, and finds the cause where it fell short.
 import type { Chain, Duty } from "@cresset/chain";
-import { isForkFrom, slotDeadlines } from "@cresset/spec";
+import { slotDeadlines } from "@cresset/spec";
 import type { Journal } from "../journal.ts";
 import type { BlockContents, IncludedVote } from "./block-contents.ts";
 import { type Cause, causeOfLoss, causeOfOldHead, causeOfOrphan, causeOfSilence, type Evidence } from "./causes.ts";
@@ -126,12 +126,7 @@ export class Judge {
   private causeOfWrongPayload(evidence: Evidence, { slot, index }: IncludedVote): Cause | undefined {
     const { spec } = this.chain;
     const voted = this.journal.latestBlock(slot);
-    if (
-      voted === undefined ||
-      voted.slot === slot ||
-      voted.slot === 0 ||
-      !isForkFrom(spec.forkAtSlot(voted.slot), "gloas")
-    )
+    if (voted === undefined || voted.slot === slot || voted.slot === 0 || !spec.traitsAt(voted.slot).hasSeparatePayload)
       return undefined;
     const isFull = this.journal.nextBlock(slot)?.block.buildsOnFull;
     if (isFull === undefined || isFull === (index === 1)) return undefined;

@@ -2,7 +2,7 @@
 // in turns of its own, after each block and late in each slot.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Chain, type ChainEventMap, liveGauges, type Pools, type Producer } from "@cresset/chain";
-import { type Cancel, describeError, isForkFrom, SerialQueue } from "@cresset/spec";
+import { type Cancel, describeError, SerialQueue } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import { proposersAt, shufflingAt } from "@cresset/state-transition";
 import type { Logger } from "pino";
@@ -178,8 +178,10 @@ export class ValidatorMonitor {
     const { chain, journal } = this.parts;
     const { spec } = chain;
     for (const [slot, votes] of this.open) {
-      const isDeneb = isForkFrom(spec.forkAtSlot(slot), "deneb");
-      const lastSlot = isDeneb ? spec.startSlot(spec.epochAt(slot) + 2) - 1 : slot + spec.preset.SLOTS_PER_EPOCH;
+      const { hasLongVoteWindow } = spec.traitsAt(slot);
+      const lastSlot = hasLongVoteWindow
+        ? spec.startSlot(spec.epochAt(slot) + 2) - 1
+        : slot + spec.preset.SLOTS_PER_EPOCH;
       for (const [validator, inclusions] of votes) {
         const isSettled = inclusions.some(
           ({ block }) => block.slot + SLOTS_TO_SETTLE <= now && this.judge.isCanonical(block),

@@ -1,8 +1,8 @@
+import { ALTAIR_BRANCH_DEPTHS } from "../altair/ssz.ts";
+import type { BellatrixTypes } from "../bellatrix/ssz.ts";
 import type { Preset } from "../preset.ts";
-import { ALTAIR_BRANCH_DEPTHS } from "./altair.ts";
-import type { BellatrixTypes } from "./bellatrix.ts";
-import { Bytes20, Bytes32, Bytes48, container, list, signed, Uint64, vector } from "./building-blocks.ts";
-import { blockTypes, lightClientTypes } from "./composed.ts";
+import { Bytes20, Bytes32, Bytes48, container, list, signed, Uint64, vector } from "../ssz/building-blocks.ts";
+import { blockTypes, lightClientTypes } from "../ssz/composed.ts";
 
 const EXECUTION_PAYLOAD_DEPTH = 4;
 

@@ -1,8 +1,8 @@
 import { BitListType, BitVectorType, ListBasicType } from "@chainsafe/ssz";
+import type { DenebTypes } from "../deneb/ssz.ts";
 import type { Preset } from "../preset.ts";
-import { Bytes20, Bytes48, Bytes96, container, list, Uint64 } from "./building-blocks.ts";
-import { attestationTypes, blockTypes, lightClientTypes } from "./composed.ts";
-import type { DenebTypes } from "./deneb.ts";
+import { Bytes20, Bytes48, Bytes96, container, list, Uint64 } from "../ssz/building-blocks.ts";
+import { attestationTypes, blockTypes, lightClientTypes } from "../ssz/composed.ts";
 
 const PendingPartialWithdrawal = container("PendingPartialWithdrawal", {
   validatorIndex: Uint64,

@@ -1,8 +1,19 @@
 import { BitListType, BitVectorType, ContainerType, ListBasicType, VectorBasicType } from "@chainsafe/ssz";
 import { DEPOSIT_CONTRACT_TREE_DEPTH, JUSTIFICATION_BITS_LENGTH } from "../constants.ts";
 import type { Preset } from "../preset.ts";
-import { Bool, Bytes4, Bytes32, Bytes48, Bytes96, container, list, signed, Uint64, vector } from "./building-blocks.ts";
-import { attestationTypes, blockTypes } from "./composed.ts";
+import {
+  Bool,
+  Bytes4,
+  Bytes32,
+  Bytes48,
+  Bytes96,
+  container,
+  list,
+  signed,
+  Uint64,
+  vector,
+} from "../ssz/building-blocks.ts";
+import { attestationTypes, blockTypes } from "../ssz/composed.ts";
 
 const Fork = container("Fork", { previousVersion: Bytes4, currentVersion: Bytes4, epoch: Uint64 });
 const Checkpoint = container("Checkpoint", { epoch: Uint64, root: Bytes32 });

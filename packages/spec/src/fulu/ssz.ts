@@ -1,8 +1,8 @@
 import { BitListType, ByteVectorType, ListBasicType, VectorBasicType } from "@chainsafe/ssz";
 import { BYTES_PER_FIELD_ELEMENT } from "../constants.ts";
+import type { ElectraTypes } from "../electra/ssz.ts";
 import type { Preset } from "../preset.ts";
-import { Bytes32, Bytes48, container, list, Uint64, vector } from "./building-blocks.ts";
-import type { ElectraTypes } from "./electra.ts";
+import { Bytes32, Bytes48, container, list, Uint64, vector } from "../ssz/building-blocks.ts";
 
 export function fuluTypes(preset: Preset, electra: ElectraTypes) {
   const Cell = new ByteVectorType(BYTES_PER_FIELD_ELEMENT * preset.FIELD_ELEMENTS_PER_CELL);

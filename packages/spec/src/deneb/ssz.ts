@@ -1,10 +1,10 @@
 import { ByteVectorType } from "@chainsafe/ssz";
+import { ALTAIR_BRANCH_DEPTHS } from "../altair/ssz.ts";
+import type { CapellaTypes } from "../capella/ssz.ts";
 import { BYTES_PER_FIELD_ELEMENT } from "../constants.ts";
 import type { Preset } from "../preset.ts";
-import { ALTAIR_BRANCH_DEPTHS } from "./altair.ts";
-import { Bytes32, Bytes48, container, list, Uint64, vector } from "./building-blocks.ts";
-import type { CapellaTypes } from "./capella.ts";
-import { blockTypes, lightClientTypes } from "./composed.ts";
+import { Bytes32, Bytes48, container, list, Uint64, vector } from "../ssz/building-blocks.ts";
+import { blockTypes, lightClientTypes } from "../ssz/composed.ts";
 
 export function denebTypes(preset: Preset, capella: CapellaTypes) {
   const blobGas = { blobGasUsed: Uint64, excessBlobGas: Uint64 };

@@ -1,8 +1,8 @@
 import { ByteListType, ByteVectorType } from "@chainsafe/ssz";
+import type { AltairTypes } from "../altair/ssz.ts";
 import type { Preset } from "../preset.ts";
-import type { AltairTypes } from "./altair.ts";
-import { Bytes20, Bytes32, container, Uint64, Uint256 } from "./building-blocks.ts";
-import { blockTypes } from "./composed.ts";
+import { Bytes20, Bytes32, container, Uint64, Uint256 } from "../ssz/building-blocks.ts";
+import { blockTypes } from "../ssz/composed.ts";
 import { TransactionsType } from "./transactions.ts";
 
 export function bellatrixTypes(preset: Preset, altair: AltairTypes) {

@@ -1,5 +1,6 @@
 // Gloas's builders, their bids, the payload that now travels apart from the block, and the votes on it.
 import { BitVectorType, ListBasicType, ProgressiveByteListType } from "@chainsafe/ssz";
+import type { FuluTypes } from "../fulu/ssz.ts";
 import type { Preset } from "../preset.ts";
 import {
   Bool,
@@ -13,8 +14,7 @@ import {
   signed,
   Uint8,
   Uint64,
-} from "./building-blocks.ts";
-import type { FuluTypes } from "./fulu.ts";
+} from "../ssz/building-blocks.ts";
 
 const Builder = container("Builder", {
   pubkey: Bytes48,

@@ -1,4 +1,5 @@
 import { BitVectorType, ProgressiveBitListType, ProgressiveListBasicType, VectorBasicType } from "@chainsafe/ssz";
+import type { FuluTypes } from "../fulu/ssz.ts";
 import type { Preset } from "../preset.ts";
 import {
   Bytes32,
@@ -9,10 +10,9 @@ import {
   Uint8,
   Uint64,
   vector,
-} from "./building-blocks.ts";
-import { attestationTypes, blockTypes, lightClientTypes } from "./composed.ts";
-import type { FuluTypes } from "./fulu.ts";
-import { gloasPayloadTypes } from "./gloas-payload.ts";
+} from "../ssz/building-blocks.ts";
+import { attestationTypes, blockTypes, lightClientTypes } from "../ssz/composed.ts";
+import { gloasPayloadTypes } from "./payload-ssz.ts";
 
 const EXECUTION_BLOCK_HASH_DEPTH = 11;
 

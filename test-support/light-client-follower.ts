@@ -7,13 +7,21 @@ import {
   MIN_SYNC_COMMITTEE_PARTICIPANTS,
   narrow,
   type Spec,
+  type StateIndices,
   type Value,
   ZERO_ROOT,
 } from "@cresset/spec";
-import { check } from "../errors.ts";
-import { provesLeaf, type StateIndices, stateIndices } from "./branches.ts";
-import { isBlankHeader, isValidHeader } from "./headers.ts";
-import { hasSupermajority, isBetterUpdate, signerCount, syncPeriodOfSlot, traitsOf } from "./ranking.ts";
+import {
+  hasSupermajority,
+  isBetterUpdate,
+  isBlankHeader,
+  isValidHeader,
+  provesLeaf,
+  signerCount,
+  summarizeUpdate,
+  syncPeriodOfSlot,
+} from "@cresset/state-transition";
+import { check } from "../packages/state-transition/src/errors.ts";
 
 type Header = Value<"LightClientHeader">;
 type Update = Value<"LightClientUpdate">;
@@ -26,7 +34,7 @@ function checkInState(
   leaf: Uint8Array,
   branch: Uint8Array[],
 ): void {
-  const index = stateIndices(spec.forkAtSlot(beacon.slot))[part];
+  const index = spec.traitsAt(beacon.slot).stateIndices[part];
   check(provesLeaf(leaf, branch, index, beacon.stateRoot), "light_client_branch", () => part);
 }
 
@@ -34,7 +42,7 @@ function checkInState(
 export function checkUpdateProofs(spec: Spec, update: Update): void {
   const { BeaconBlockHeader, SyncCommittee } = spec.types.altair;
   const { attestedHeader: attested, finalizedHeader: finalized, nextSyncCommittee: next } = update;
-  const { attestedSlot, signatureSlot, finalizedSlot, hasNextCommittee } = traitsOf(update);
+  const { attestedSlot, signatureSlot, finalizedSlot, hasNextCommittee } = summarizeUpdate(update);
   check(signerCount(update.syncAggregate) >= MIN_SYNC_COMMITTEE_PARTICIPANTS, "light_client_participants");
   check(isValidHeader(spec, attested), "light_client_header");
   check(signatureSlot > attestedSlot && attestedSlot >= (finalizedSlot ?? 0), "light_client_slots");
@@ -92,9 +100,9 @@ export class LightClientFollower {
 
   take(update: Update, currentSlot: number): void {
     this.validate(update, currentSlot);
-    const traits = traitsOf(update);
-    const { attestedSlot, finalizedSlot, syncAggregate } = traits;
-    if (this.best === undefined || isBetterUpdate(this.spec, traits, traitsOf(this.best))) this.best = update;
+    const summary = summarizeUpdate(update);
+    const { attestedSlot, finalizedSlot, syncAggregate } = summary;
+    if (this.best === undefined || isBetterUpdate(this.spec, summary, summarizeUpdate(this.best))) this.best = update;
     const signers = signerCount(syncAggregate);
     this.mostSigners.current = Math.max(this.mostSigners.current, signers);
     const threshold = Math.floor(Math.max(this.mostSigners.previous, this.mostSigners.current) / 2);
@@ -102,7 +110,7 @@ export class LightClientFollower {
 
     if (finalizedSlot === undefined || !hasSupermajority(syncAggregate)) return;
     const isFinalInPeriod = this.periodOf(finalizedSlot) === this.periodOf(attestedSlot);
-    const settlesNext = this.next === undefined && traits.hasNextCommittee && isFinalInPeriod;
+    const settlesNext = this.next === undefined && summary.hasNextCommittee && isFinalInPeriod;
     if (finalizedSlot > this.finalized.beacon.slot || settlesNext) this.apply(update);
   }
 
@@ -122,7 +130,7 @@ export class LightClientFollower {
   private validate(update: Update, currentSlot: number): void {
     const { spec, next } = this;
     checkUpdateProofs(spec, update);
-    const { attestedSlot, signatureSlot, hasNextCommittee } = traitsOf(update);
+    const { attestedSlot, signatureSlot, hasNextCommittee } = summarizeUpdate(update);
     check(currentSlot >= signatureSlot, "light_client_slots");
     const period = this.periodOf(this.finalized.beacon.slot);
     const signers = [this.current, next][this.periodOf(signatureSlot) - period];
@@ -137,7 +145,7 @@ export class LightClientFollower {
 
   private apply(update: Update, finalized: Header = update.finalizedHeader): void {
     const periodsOn = this.periodOf(finalized.beacon.slot) - this.periodOf(this.finalized.beacon.slot);
-    const named = traitsOf(update).hasNextCommittee ? update.nextSyncCommittee : undefined;
+    const named = summarizeUpdate(update).hasNextCommittee ? update.nextSyncCommittee : undefined;
     if (this.next === undefined) {
       check(periodsOn === 0, "light_client_period");
       this.next = named;

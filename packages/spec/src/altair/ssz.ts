@@ -1,9 +1,9 @@
 import { BitVectorType, ListBasicType } from "@chainsafe/ssz";
 import { SYNC_COMMITTEE_SUBNET_COUNT } from "../constants.ts";
+import type { Phase0Types } from "../phase0/ssz.ts";
 import type { Preset } from "../preset.ts";
-import { Bytes32, Bytes48, Bytes96, container, signed, Uint8, Uint64, vector } from "./building-blocks.ts";
-import { blockTypes, lightClientTypes, type StateBranchDepths } from "./composed.ts";
-import type { Phase0Types } from "./phase0.ts";
+import { Bytes32, Bytes48, Bytes96, container, signed, Uint8, Uint64, vector } from "../ssz/building-blocks.ts";
+import { blockTypes, lightClientTypes, type StateBranchDepths } from "../ssz/composed.ts";
 
 export const ALTAIR_BRANCH_DEPTHS: StateBranchDepths = { syncCommittee: 5, finality: 6 };
 

@@ -1,0 +1,26 @@
+import type { ForkTraits } from "../fork-traits.ts";
+
+export const PHASE0_TRAITS: ForkTraits = {
+  hasSyncCommittees: false,
+  hasProposerLookahead: false,
+  hasLastingExits: false,
+  hasPayloads: false,
+  hasWithdrawals: false,
+  hasExecutionRequests: false,
+  hasSeparatePayload: false,
+  hasBlobs: false,
+  hasColumns: false,
+  proofsPerBlob: () => 1,
+  maxBlobsPerBlock: () => 0,
+  blobSubnetCount: () => 0,
+  mergesCommittees: false,
+  hasLongVoteWindow: false,
+  maxAttestations: (preset) => preset.MAX_ATTESTATIONS,
+  maxAttesterSlashings: (preset) => preset.MAX_ATTESTER_SLASHINGS,
+  messageIdCoversTopic: false,
+  hasProgressiveLists: false,
+  deadlineSuffix: "",
+  retentionChurnQuotient: (config) => config.CHURN_LIMIT_QUOTIENT,
+  stateIndices: { finalizedRoot: 105n, currentCommittee: 54n, nextCommittee: 55n },
+  executionHashIndex: 412n,
+};
