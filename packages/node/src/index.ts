@@ -10,7 +10,7 @@ export { type CheckResult, configurationFinding, resultOf, runDoctor } from "./d
 export { MEMORY_BUDGET_RANGE } from "./memory-budget.ts";
 export { GossipJudge } from "./network/gossip-validators.ts";
 export type { RemoteMonitoring } from "./remote-monitoring.ts";
-export { type ReplayReport, replayBlocks } from "./replay.ts";
+export { type ReplayReport, replayBlocks } from "./replay/replay.ts";
 export type { CheckpointSource } from "./start/anchor-source.ts";
 export type { TrustedCheckpoint } from "./start/weak-subjectivity.ts";
 export { completeGenesis, knownGenesis } from "./validator/known-genesis.ts";

@@ -1,8 +1,6 @@
-import { readdirSync, statSync } from "node:fs";
-import { join, resolve } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BlsPool, bytesEqual, type Hex, type SignatureVerifier, toHex } from "@cresset/crypto";
-import { blockRootOf, FileError, type Network, narrow, SerialQueue, type SignedBlock, type Spec } from "@cresset/spec";
+import { blockRootOf, FileError, type Network, narrow, SerialQueue, type SignedBlock } from "@cresset/spec";
 import type { BeaconState } from "@cresset/state";
 import {
   applyBlock,
@@ -15,9 +13,11 @@ import {
   processSlotsPausing,
   type SignatureBatch,
 } from "@cresset/state-transition";
-import { prepareActiveKeys } from "./active-keys.ts";
-import { isSszFileName, MAX_STATE_BYTES, readBlockFile, readSszFile, stateFromBytes } from "./ssz-files.ts";
-import { collectYoungGarbage } from "./young-garbage.ts";
+import { prepareActiveKeys } from "../active-keys.ts";
+import { MAX_STATE_BYTES, readBlockFile, readSszFile, stateFromBytes } from "../ssz-files.ts";
+import { collectYoungGarbage } from "../young-garbage.ts";
+import { filesIn, inSlotOrder } from "./block-files.ts";
+import { Timings } from "./timings.ts";
 
 export interface ReplayOptions {
   readonly network: Network;
@@ -42,46 +42,6 @@ export interface ReplayReport {
 
 /** Enough to keep the threads busy while an epoch is processed. */
 const MAX_UNVERIFIED_BLOCKS = 32;
-
-class Timings {
-  private readonly samples: number[] = [];
-
-  async of<T>(work: () => T | Promise<T>): Promise<T> {
-    const start = performance.now();
-    const result = await work();
-    this.samples.push(performance.now() - start);
-    return result;
-  }
-
-  get total(): number {
-    return Timings.rounded(this.samples.reduce((sum, sample) => sum + sample, 0));
-  }
-
-  get median(): number | null {
-    if (this.samples.length === 0) return null;
-    return Timings.rounded(this.samples.toSorted((left, right) => left - right)[this.samples.length >> 1]);
-  }
-
-  private static rounded(milliseconds: number): number {
-    return Math.round(milliseconds * 10) / 10;
-  }
-}
-
-function filesIn(path: string, statePath: string): string[] {
-  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return [path];
-  const names = readdirSync(path).filter((name) => isSszFileName(name) && !name.startsWith("."));
-  const files = names.map((name) => join(path, name)).filter((file) => resolve(file) !== resolve(statePath));
-  if (files.length === 0) throw new FileError(path, "this folder has no .ssz or .ssz_snappy file");
-  return files;
-}
-
-/** Reads each block once now, so that a bad file is found before any work, and keeps only its slot. */
-function inSlotOrder(spec: Spec, files: readonly string[]): string[] {
-  return files
-    .map((file) => ({ file, slot: readBlockFile(spec, file).message.slot }))
-    .sort((left, right) => Number(left.slot - right.slot))
-    .map(({ file }) => file);
-}
 
 function alreadyHolds(state: BeaconState, { message }: SignedBlock): boolean {
   const { slot } = state.latestBlockHeader;
