@@ -8,7 +8,6 @@ import { SHARED } from "../test-support/shared-data.ts";
 import { FAULTS, type Fault } from "./planted/faults.ts";
 import { SIMULATED_FAULTS } from "./planted/simulated-faults.ts";
 
-const SEEDS = "1..60";
 const copy = mkdtempSync(join(tmpdir(), "cresset-planted-"));
 const env = { ...process.env, CRESSET_SHARED_DIR: SHARED, REQUIRE_SHARED_DATA: "1", NO_COLOR: "1" };
 
@@ -20,7 +19,7 @@ function outputOf(...words: string[]): string {
 /** The first test that fails. A build that breaks names none, and so does not count. */
 function firstFailure({ caughtBy }: Fault): string | undefined {
   if ("simulator" in caughtBy) {
-    const lines = outputOf("run", "-s", "sim", "--", "--seeds", SEEDS, "--bail").split("\n");
+    const lines = outputOf("run", "-s", "sim", "--", "--seeds", caughtBy.seeds, "--bail").split("\n");
     return lines.find((line) => line.includes("FAILED") && line.includes(caughtBy.simulator))?.slice(0, 200);
   }
   const output =

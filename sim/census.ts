@@ -3,7 +3,16 @@
 /** Metrics, loggers and SSZ types belong to libraries. */
 const FOREIGN = /Type$|^(Registry|Counter|Gauge|Histogram|Pino)$/;
 
-const kindOf = (value) => value.constructor?.name.replace(/^_|\d+$/g, "") ?? "Object";
+const kinds = new Map([[undefined, "Object"]]);
+
+/** The class's name as the source has it, which the bundler may have changed. */
+function kindOf({ constructor: type }) {
+  if (!kinds.has(type)) {
+    const name = type.name.replace(/^_|\d+$/g, "");
+    kinds.set(type, FOREIGN.test(name) ? "foreign" : name);
+  }
+  return kinds.get(type);
+}
 
 /** Yields each collection, and the `Class.field` that holds it. It does not look into what is `outside`. */
 export function* collectionsOf(parts, outside) {
@@ -22,7 +31,7 @@ export function* collectionsOf(parts, outside) {
       for (const member of value.values()) follow(member, { field, isInRecord: member?.constructor === Object });
     } else if (kind === "Object") {
       for (const member of Object.values(value)) follow(member, { field, isInRecord });
-    } else if (!FOREIGN.test(kind)) {
+    } else if (kind !== "foreign") {
       for (const [name, member] of Object.entries(value)) follow(member, { field: `${kind}.${name}` });
     }
   }

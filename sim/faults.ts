@@ -26,6 +26,43 @@ async function restart(machine, meanwhile) {
   await machine.start();
 }
 
+const PATIENCE_MS = 60_000;
+
+async function tearHistory(machine, { random, timeline }) {
+  const { history } = machine;
+  await new Promise((resolve) => {
+    timeline.after(PATIENCE_MS, resolve);
+    history.onWrite = (length, tear) => {
+      tear(random.below(length + 1));
+      resolve(machine.cutPower());
+      history.onWrite = () => {};
+    };
+  });
+  history.onWrite = () => {};
+  if (!machine.life.isAlive) await machine.start();
+}
+
+/** A block is signed and lost. The machine comes back with a slow clock, and so is asked for another in that slot. */
+async function loseBlock(machine, { timeline }) {
+  const { keyring } = machine.running;
+  const { sign } = keyring;
+  await new Promise((resolve) => {
+    timeline.after(PATIENCE_MS, resolve);
+    keyring.sign = (requests, signal) => {
+      const signings = sign.call(keyring, requests, signal);
+      if (requests[0]?.kind !== "block") return signings;
+      signings[0].then(() => resolve(machine.cutPower()));
+      return [new Promise(() => {})];
+    };
+  });
+  keyring.sign = sign;
+  if (machine.life.isAlive) return;
+  machine.skew = -4000;
+  await machine.start();
+  await timeline.sleep(10_000);
+  await restart(machine, () => Object.assign(machine, { skew: 0 }));
+}
+
 const mood = (name) =>
   onMachine(({ engine }, world, span) =>
     lasting(
@@ -82,21 +119,9 @@ export const MISHAPS = {
     if (machine.life.isAlive) cut("nothing");
     await machine.start();
   }),
-  // It is back within the slot, and so is asked for the same duties again.
-  "power cut around a signature": onMachine(async (machine, { random, timeline }) => {
-    await new Promise((resolve) => {
-      const cut = () => resolve(machine.cutPower());
-      timeline.after(60_000, resolve);
-      machine.history.onWrite = (length, tear) => {
-        machine.history.onWrite = () => {};
-        if (random.below(2) === 0) timeline.after(50, cut);
-        else cut(tear(random.below(length + 1)));
-      };
-    });
-    machine.history.onWrite = () => {};
-    await timeline.sleep(100 + random.below(1000));
-    if (!machine.life.isAlive) await machine.start();
-  }),
+  "power cut around a signature": onMachine((machine, world) =>
+    world.random.pick([tearHistory, loseBlock])(machine, world),
+  ),
   "wrong clock": onMachine(async (machine, world, span) => {
     await restart(machine, () => Object.assign(machine, { skew: world.random.pick([-7000, -1500, 400, 1500, 7000]) }));
     await world.timeline.sleep(span);

@@ -117,7 +117,9 @@ export class Machine {
       registry: new Registry(),
     };
     const nodes = new NodeSet({ ...parts, nodes: [{ name: this.name, api }] });
-    const settings = { revision: 0, of: () => ({ feeRecipient: FEE_RECIPIENT }) };
+    // So that a block which is made again after a restart is another block.
+    const graffiti = String(timeline.now);
+    const settings = { revision: 0, of: () => ({ feeRecipient: FEE_RECIPIENT, graffiti }) };
     const client = ValidatorClient.start({ ...parts, nodes, keyring, settings });
     const close = async () => {
       stopPreparing();

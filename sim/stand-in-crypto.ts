@@ -1,12 +1,12 @@
 // Real BLS and KZG would take minutes a seed, on threads whose order no seed decides. These are free to forge, but
 // they aggregate and recover as the real ones do, and fail for any other message, signer or cell.
-import { BYTES_PER_BLOB, bytesEqual, SecretKey, SigningPool, sha256, sharedKzg } from "@cresset/crypto";
+import { BYTES_PER_BLOB, bytesEqual, readUint64, SecretKey, SigningPool, sha256, sharedKzg } from "@cresset/crypto";
 
 const CELLS = 128;
 const CELL_BYTES = 2048;
 const PROOF = Uint8Array.of(0xc0, ...new Uint8Array(47));
 
-const numberIn = (bytes) => Buffer.from(bytes).readBigUInt64LE(8) | 1n;
+const numberIn = (bytes) => readUint64(bytes, 8) | 1n;
 
 function signatureOf(publicKeys, message) {
   const signature = Buffer.alloc(96, 0x80);

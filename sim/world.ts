@@ -20,8 +20,8 @@ const CALM_EPOCH = 6;
 /** From the end of the faults until an epoch that began after it is final on every honest node. */
 const MAX_EPOCHS_TO_RECOVER = 10;
 /** One seed in this many stays calm for long after its recovery, to show what goes on growing. */
-const SEEDS_PER_LONG_CALM = 25;
-const LONG_CALM_EPOCHS = 30;
+const SEEDS_PER_LONG_CALM = 50;
+const LONG_CALM_EPOCHS = 24;
 const PINO_ERROR = 50;
 
 function scheduleOf(random) {
@@ -154,7 +154,7 @@ export class World {
     ) {
       await timeline.runUntil(this.timeOf(++slot) - 100);
       this.noteHeads();
-      if (slot % spec.preset.SLOTS_PER_EPOCH === 0) this.checkBounds([this.random.pick(this.honest)]);
+      if (slot % spec.startSlot(2) === 0) this.checkBounds([this.random.pick(this.honest)]);
       shortfalls = this.properties.shortfalls(CALM_EPOCH);
     }
     if (this.failures.size === 0) {

@@ -5,7 +5,10 @@ export interface Fault {
   readonly from: string;
   readonly to: string;
   /** A part of the reference vectors' paths, a test file under `packages`, or words of the simulator's complaint. */
-  readonly caughtBy: { readonly vectors: string } | { readonly test: string } | { readonly simulator: string };
+  readonly caughtBy:
+    | { readonly vectors: string }
+    | { readonly test: string }
+    | { readonly simulator: string; readonly seeds: string };
 }
 
 const REWARDS = "state-transition/src/altair/rewards.ts";

@@ -156,7 +156,7 @@ export class Discovery {
   /** Holds until the next call. Cheap when nothing has changed. */
   want(wants: Wants): void {
     this.wants = wants;
-    this.refresh();
+    this.updateSearch();
   }
 
   close(): Promise<void> {
@@ -184,10 +184,13 @@ export class Discovery {
 
   /** Brings the record and the search up to date. */
   private refresh(): void {
+    if (this.isRunning) void this.record;
+    this.updateSearch();
+  }
+
+  private updateSearch(): void {
     const { forks } = this;
-    if (!this.isRunning) return;
-    void this.record;
-    if (forks === undefined) return;
+    if (!this.isRunning || forks === undefined) return;
     // Around a fork, others' clocks differ from ours and their old records are still about.
     const digestAt = (offset: number): string =>
       toHex(forks.digests.atEpoch(forks.slotClock.currentEpoch + offset).digest);
