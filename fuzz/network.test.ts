@@ -58,13 +58,25 @@ it("a state decodes to what the SSZ library reads, or is refused by both", async
   await fuzz(targets, { isRefusal: (error) => error instanceof StateDecodingError });
 });
 
+/** A stream has no length and its frames no numbers, so whole ones may be lost or repeated. */
+function expectWholeFrames(bytes, content) {
+  const size = 65_536;
+  const frames = Array.from({ length: Math.ceil(content.length / size) }, (_, at) =>
+    Buffer.from(content.subarray(at * size, (at + 1) * size)),
+  );
+  for (let rest = bytes; rest.length > 0; ) {
+    const frame = frames.find((each) => each.equals(rest.subarray(0, each.length)));
+    expect(frame, "bytes that no frame held").toBeDefined();
+    rest = rest.subarray(frame.length);
+  }
+}
+
 it("snappy frames never give other bytes than were framed", async () => {
   const targets = contents.map((content) => ({
     name: "snappy frames",
     sample: Buffer.concat(encodeFrames(content)),
     parse: (bytes) => decodeFrames(bytes, 100_000),
-    // A stream has no length, so it may lose whole frames.
-    check: (bytes) => expectSameBytes(bytes, content.subarray(0, bytes.length)),
+    check: (bytes) => expectWholeFrames(bytes, content),
   }));
   await fuzz(targets, { isRefusal: (error) => error instanceof SnappyError });
 });

@@ -1,6 +1,14 @@
 import { sha256, toHex } from "@cresset/crypto";
 import { FORK_NAMES, localSpec } from "@cresset/spec";
-import { applyDiff, carryOver, defaultState, encodeDiff, imageOf, stateOfImage } from "@cresset/state";
+import {
+  applyDiff,
+  carryOver,
+  defaultState,
+  encodeDiff,
+  imageOf,
+  StateDecodingError,
+  stateOfImage,
+} from "@cresset/state";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 
@@ -80,4 +88,15 @@ it("costs what changed, also across a fork and for a queue that has moved", asyn
   expect(await sizeOfDiff(next, base)).toBeLessThan(8000);
   const image = await applyDiff(encodeDiff(imageOf(base)));
   expect(toHex(stateOfImage(spec, image).root())).toBe(toHex(base.root()));
+});
+
+it.each([
+  ["pendingDeposits", { elementBytes: 2 }, /elements of 2 bytes/],
+  ["balances", { elementBytes: 4 }, /elements of 4 bytes/],
+  ["validators.exitEpoch", { byteLength: 8 }, /differ in length/],
+])("refuses an image whose lane %s does not fit its column", (name, change, problem) => {
+  const { fork, lanes } = imageOf(grow(defaultState(spec, "fulu"), 3));
+  const read = () => stateOfImage(spec, { fork, lanes: new Map(lanes).set(name, { ...lanes.get(name), ...change }) });
+  expect(read).toThrow(StateDecodingError);
+  expect(read).toThrow(problem);
 });

@@ -1,7 +1,7 @@
 import { describeError, type ForkName, type Spec } from "@cresset/spec";
 import type { BeaconState } from "../beacon-state.ts";
 import { Column } from "../columns/column.ts";
-import type { Lane } from "../columns/lane.ts";
+import type { Lane, LaneSource } from "../columns/lane.ts";
 import { Pages } from "../columns/pages.ts";
 import { carryOver, defaultState } from "../create-state.ts";
 import { StateDecodingError } from "../errors.ts";
@@ -40,6 +40,17 @@ export function imageOf(state: BeaconState): StateImage {
   return { fork: state.forkName, lanes };
 }
 
+/** A column counts its elements by the lanes' own word, so they must agree with it and with each other. */
+function adoptFitting(column: Column, laneOf: LaneSource): void {
+  const counts = Object.entries(column.lanes()).map(([part, own]) => {
+    const { byteLength, elementBytes } = laneOf(part);
+    if (elementBytes !== own.elementBytes) throw new RangeError(`it has elements of ${elementBytes} bytes`);
+    return byteLength / elementBytes;
+  });
+  if (new Set(counts).size > 1) throw new RangeError("its parts differ in length");
+  column.adopt(laneOf);
+}
+
 /** With `like`, any other state of the chain, the result shares the pages and hashes that the two have in common. */
 export function stateOfImage(spec: Spec, { fork, lanes }: StateImage, like?: BeaconState): BeaconState {
   const state = like === undefined ? defaultState(spec, fork) : carryOver(like, fork);
@@ -52,7 +63,7 @@ export function stateOfImage(spec: Spec, { fork, lanes }: StateImage, like?: Bea
     };
     const value: unknown = Reflect.get(state, property);
     try {
-      if (value instanceof Column) value.adopt(laneOf);
+      if (value instanceof Column) adoptFitting(value, laneOf);
       else Reflect.set(state, property, type.deserialize(bytesOfLane(laneOf(""))));
     } catch (error) {
       throw new StateDecodingError(`${property} is malformed: ${describeError(error)}`);
